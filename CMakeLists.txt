@@ -1,0 +1,18 @@
+cmake_minimum_required(VERSION 3.18...3.31)
+project(leanbeam LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+
+# NOMINSIZE: nanobind would otherwise compile the search with -Os.
+nanobind_add_module(_core NOMINSIZE NB_SUPPRESS_WARNINGS
+  decoder/core/module.cpp
+  decoder/core/bind_acoustics.cpp
+  decoder/core/bind_lattice.cpp
+  decoder/core/bind_search.cpp)
+target_compile_options(_core PRIVATE -Wall -Wextra)
+
+install(TARGETS _core LIBRARY DESTINATION leanbeam/decoder)

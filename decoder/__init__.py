@@ -1,0 +1,1 @@
+"""The search, the scores that feed it and the lattices that it records."""

@@ -1,0 +1,72 @@
+"""Where an utterance's scores come from: a matrix, or audio and the graph's acoustic model."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any, Protocol
+
+import numpy as np
+
+from leanbeam.decoder.acoustics.sphinx import SphinxScorer
+from leanbeam.formats.arrays import FloatArray
+from leanbeam.formats.audio import Audio
+from leanbeam.formats.corpus import Scores
+from leanbeam.formats.errors import MismatchError, SearchError
+from leanbeam.formats.sphinx_model import SphinxModel
+from leanbeam.graphs.graph import Graph
+
+_BLOCK_FRAMES = 128  # Small enough to stay in the cache, and for Ctrl-C to be heard.
+
+
+class Scorer(Protocol):
+    num_units: int
+
+    def score(self, audio: Audio) -> Iterator[FloatArray]:
+        """Blocks of frames × units."""
+
+
+@cache
+def load_scorer(model: str) -> Scorer:
+    return SphinxScorer(SphinxModel.find(model))
+
+
+def scorer_for(graph: Graph) -> Scorer:
+    if graph.settings.model is None:
+        raise MismatchError(f"this is audio, but {graph.name} has no acoustic model. Give scores.")
+    return load_scorer(graph.settings.model)
+
+
+def score_blocks(content: Audio | Scores, graph: Graph) -> Iterator[FloatArray]:
+    if isinstance(content, Audio):
+        return scorer_for(graph).score(content)
+    return iter([as_matrix(content.load(), graph)])
+
+
+def as_matrix(scores: Any, graph: Graph) -> FloatArray:
+    """From a numpy array, a torch tensor or nested lists, with its shape checked."""
+    if hasattr(scores, "detach"):
+        scores = scores.detach().cpu().float().numpy()
+    try:
+        matrix = np.asarray(scores)
+    except ValueError:
+        raise SearchError("the rows of the scores differ in length") from None
+    if matrix.ndim != 2 or matrix.dtype.kind not in "fiu":
+        raise SearchError(
+            f"scores must be numbers in frames × units, got {matrix.dtype} of shape {matrix.shape}"
+        )
+    frames, columns = matrix.shape
+    if frames and columns != (units := graph.settings.num_units):
+        advice = "Transpose them." if frames == units else "Use the model that it was built for."
+        raise MismatchError(f"{columns} columns, but {graph.name} has {units} units. {advice}")
+    return matrix
+
+
+def checked_blocks(matrix: FloatArray, first_frame: int) -> Iterator[FloatArray]:
+    """The matrix in the blocks and the type that the core takes."""
+    for first in range(0, len(matrix), _BLOCK_FRAMES):
+        block = np.ascontiguousarray(matrix[first : first + _BLOCK_FRAMES], np.float32)
+        if not block.max() < np.inf:
+            frame = first_frame + first + int(np.argmin((block < np.inf).all(axis=1)))
+            raise SearchError(f"frame {frame} has a score that is NaN or +inf")
+        if block[0].min() >= 0 and block.min() >= 0 and np.allclose(block.sum(axis=1), 1, atol=1e-2):
+            raise SearchError("these scores are probabilities. Give their logarithms.")
+        yield block

@@ -1,0 +1,124 @@
+"""The Sphinx front end: denoised mel cepstra, less their mean, with two orders of differences."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from leanbeam.decoder import _core
+from leanbeam.formats.arrays import FloatArray
+from leanbeam.formats.errors import FileError
+
+CEPSTRA = 13
+_DEFAULTS = {
+    "samprate": 16000,
+    "frate": 100,
+    "wlen": 0.025625,
+    "nfft": 0,
+    "alpha": 0.97,
+    "nfilt": 40,
+    "lowerf": 133.33334,
+    "upperf": 6855.4976,
+    "lifter": 0,
+}
+_ONLY_CHOICES = {
+    "transform": ("dct",),
+    "feat": ("1s_c_d_dd",),
+    "svspec": ("0-12/13-25/26-38",),
+    "agc": ("none",),
+    "cmn": ("batch", "current"),
+    "varnorm": ("no",),
+    "model": ("ptm",),
+    "remove_noise": ("yes", "no"),
+}
+_GAIN_NEIGHBOURS = 4
+_ENERGY_FLOOR = 1e-4
+_CONTEXT = 3
+
+
+class FrontEnd:
+    def __init__(self, settings: Mapping[str, str]) -> None:
+        """From the settings in `feat.params`."""
+        for name, value in {"transform": "legacy", **settings}.items():
+            known = name in _DEFAULTS or name == "cmninit"
+            if not known and value not in _ONLY_CHOICES.get(name, ()):
+                raise FileError(f"the front-end setting -{name} {value} is not supported")
+        number = {name: float(settings.get(name, value)) for name, value in _DEFAULTS.items()}
+        self.rate = int(number["samprate"])
+        self._shift = round(self.rate / number["frate"])
+        self._window = np.hamming(round(self.rate * number["wlen"]))
+        self._fft_size = int(number["nfft"]) or 1 << (len(self._window) - 1).bit_length()
+        self._emphasis = number["alpha"]
+        self._denoise = settings.get("remove_noise") == "yes"
+        bands = int(number["nfilt"])
+        self._filters = self._mel_filters(number["lowerf"], number["upperf"], bands)
+        near = np.abs(np.subtract.outer(range(bands), range(bands))) <= _GAIN_NEIGHBOURS
+        self._smoothing = near / near.sum(axis=1, keepdims=True)
+        self._cosines = _liftered_dct(bands, int(number["lifter"]))
+
+    def cepstra(self, samples: Iterable[FloatArray]) -> FloatArray:
+        noise = _core.NoiseTracker()
+        parts = [np.zeros((0, CEPSTRA), np.float32)]
+        for frames in self._frames(samples):
+            spectrum = np.fft.rfft(frames * self._window, self._fft_size)
+            energies = _apply(self._filters, spectrum.real**2 + spectrum.imag**2)
+            if self._denoise:
+                gains = np.empty_like(energies)
+                noise.track(energies, gains)
+                energies *= _apply(self._smoothing, gains)
+            parts.append(_apply(self._cosines, np.log(energies + _ENERGY_FLOOR)).astype(np.float32))
+        return np.concatenate(parts)
+
+    def _frames(self, samples: Iterable[FloatArray]) -> Iterator[FloatArray]:
+        """Pre-emphasised frames on the scale of 16-bit samples. Zeros fill the last one."""
+        size, pending, previous = len(self._window), np.zeros(0), 0.0
+        for block in samples:
+            scaled = np.r_[previous, block * 32768.0]
+            pending = np.r_[pending, scaled[1:] - self._emphasis * scaled[:-1]]
+            previous = scaled[-1]
+            if len(pending) >= size:
+                frames = sliding_window_view(pending, size)[:: self._shift]
+                yield frames
+                pending = pending[len(frames) * self._shift :]
+        if len(pending):
+            yield np.pad(pending, (0, size - len(pending)))[None]
+
+    def _mel_filters(self, lowest: float, highest: float, bands: int) -> FloatArray:
+        """Triangles of unit area, whose corners are moved to the nearest bins."""
+        step = self.rate / self._fft_size
+        mels = np.linspace(np.log1p(lowest / 700), np.log1p(highest / 700), bands + 2)
+        corners = np.floor(700 * np.expm1(mels) / step + 0.5)[:, None] * step
+        left, centre, right = corners[:-2], corners[1:-1], corners[2:]
+        hertz = np.arange(self._fft_size // 2 + 1) * step
+        height = np.minimum((hertz - left) / (centre - left), (right - hertz) / (right - centre))
+        return np.asarray(height.clip(min=0) * 2 / (right - left))
+
+
+def _liftered_dct(bands: int, lifter: int) -> FloatArray:
+    index = np.arange(CEPSTRA)[:, None]
+    cosines = np.cos(np.pi / bands * index * (np.arange(bands) + 0.5)) * np.sqrt(2 / bands)
+    cosines[0] /= np.sqrt(2)
+    return np.asarray(cosines * (1 + lifter // 2 * np.sin(np.pi * index / max(lifter, 1))))
+
+
+def _apply(matrix: FloatArray, rows: FloatArray) -> FloatArray:
+    """rows @ matrix.T, without BLAS: its threads would take the cores of other jobs."""
+    return np.ascontiguousarray(np.einsum("fi,oi->fo", rows, matrix))
+
+
+def has_sound(cepstra: FloatArray) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
+    """False for digital silence, which is like nothing that the model was trained on."""
+    return np.asarray(cepstra[:, 0] >= 0)
+
+
+def feature_blocks(cepstra: FloatArray, frames: int) -> Iterator[FloatArray]:
+    """The features, `frames` at a time. The mean is that of the whole recording."""
+    if not len(cepstra):
+        return
+    sounding = has_sound(cepstra)
+    mean = cepstra[sounding].mean(axis=0, dtype=np.float64) if sounding.any() else 0
+    for first in range(0, len(cepstra), frames):
+        around = np.arange(first - _CONTEXT, min(first + frames, len(cepstra)) + _CONTEXT)
+        static = cepstra[around.clip(0, len(cepstra) - 1)] - mean
+        delta = static[4:] - static[:-4]
+        yield np.hstack([static[3:-3], delta[1:-1], delta[2:] - delta[:-2]]).astype(np.float32)

@@ -1,0 +1,110 @@
+"""Work through a corpus: in order, on several threads, and past utterances that fail."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
+
+from leanbeam.decoder.acoustics.sources import score_blocks, scorer_for
+from leanbeam.decoder.decoder import Decoder
+from leanbeam.decoder.result import Result
+from leanbeam.formats.audio import Audio
+from leanbeam.formats.corpus import Corpus, Utterance
+from leanbeam.formats.errors import Error, OptionError, located
+
+T = TypeVar("T")
+
+_worker = threading.local()
+
+
+class _Abandoned(Exception):
+    """Nobody waits for this thread's utterance any more."""
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """One utterance through several decoders. Seconds are CPU time."""
+
+    results: list[Result]
+    search_seconds: list[float]
+    score_seconds: float
+
+
+def decode_with_all(decoders: Sequence[Decoder], utterance: Utterance) -> Decoded:
+    """Score the utterance once, and search it with each decoder.
+
+    The decoders take turns about every ten seconds of speech, so all meet the same machine load.
+    """
+    graph = decoders[0].graph
+    if isinstance(utterance.content, Audio):
+        scorer_for(graph)  # Loading the model is not scoring.
+    seconds = [0.0] * len(decoders)
+
+    def each(step: Callable[[Decoder], T]) -> list[T]:
+        outputs = []
+        for number, decoder in enumerate(decoders):
+            before = time.thread_time()
+            outputs.append(step(decoder))
+            seconds[number] += time.thread_time() - before
+        return outputs
+
+    def advance(decoder: Decoder) -> None:
+        for block in turn:
+            if getattr(_worker, "abandoned", None) and _worker.abandoned.is_set():
+                raise _Abandoned
+            decoder.advance(block)
+
+    start = time.thread_time()
+    each(Decoder.begin)
+    blocks_in_turn = 8 if len(decoders) > 1 else 1
+    turn = []
+    for block in score_blocks(utterance.content, graph):
+        turn.append(block)
+        if len(turn) == blocks_in_turn:
+            each(advance)
+            turn.clear()
+    each(advance)
+    results = each(Decoder.finish)
+    return Decoded(results, seconds, time.thread_time() - start - sum(seconds))
+
+
+def map_corpus(
+    work: Callable[[Utterance], T], corpus: Corpus, jobs: int = 1
+) -> Iterator[tuple[Utterance, T | Error]]:
+    """Each utterance with what `work` made of it, or with the error that names it."""
+    if jobs < 1:
+        raise OptionError(f"jobs must be at least 1, got {jobs}")
+
+    def attempt(utterance: Utterance) -> tuple[Utterance, T | Error]:
+        try:
+            with located(utterance.place):
+                return utterance, work(utterance)
+        except Error as error:
+            return utterance, error
+
+    return map(attempt, corpus) if jobs == 1 else _in_threads(attempt, corpus, jobs)
+
+
+def _in_threads(work: Callable[[Utterance], T], corpus: Corpus, jobs: int) -> Iterator[T]:
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(jobs, initializer=lambda: setattr(_worker, "abandoned", abandoned))
+    pending: deque[Future[T]] = deque()
+    unreadable = None
+    try:
+        try:
+            for utterance in corpus:
+                pending.append(pool.submit(work, utterance))
+                if len(pending) > 4 * jobs:
+                    yield pending.popleft().result()
+        except Error as error:  # What was read before a table broke off is still decoded.
+            unreadable = error
+        while pending:
+            yield pending.popleft().result()
+        if unreadable:
+            raise unreadable
+    finally:
+        abandoned.set()
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,173 @@
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/pair.h>
+
+#include "bindings.hpp"
+#include "search.hpp"
+
+namespace leanbeam {
+namespace {
+
+using namespace nb::literals;
+
+struct BoundNGram {
+  Borrowed borrowed;
+  NGram ngram;
+
+  BoundNGram(Records states, Input<int32_t> words, Records steps, History start, int32_t end_word)
+      : ngram{borrowed.as<NGram::State>(states), borrowed.as<int32_t>(words),
+              borrowed.as<LmStep>(steps), start, end_word} {
+    ngram.check();
+  }
+
+  std::pair<float, History> lookup(History history, int32_t word) const {
+    require(in_range(history, ngram.states.size() - 1) && in_range(word, ngram.vocabulary_size()),
+            "no such history or word");
+    const LmStep step = ngram.lookup(history, word);
+    return {step.cost, step.next};
+  }
+};
+
+struct BoundGraph {
+  Borrowed borrowed;
+  GraphArrays arrays;
+
+  BoundGraph(Records arcs, Input<int32_t> first_arc, Input<float> final_cost, StateId start,
+             int num_units, Input<int32_t, 2> hmm_units, Input<int32_t> hmm_topology,
+             Input<float, 3> transitions, const BoundNGram* ngram, Input<int32_t> lm_words,
+             Input<float> lookahead)
+      : arrays{borrowed.as<Arc>(arcs),
+               borrowed.as<int32_t>(first_arc),
+               borrowed.as<float>(final_cost),
+               start,
+               int(hmm_units.shape(1)),
+               num_units,
+               borrowed.as<int32_t>(hmm_units),
+               borrowed.as<int32_t>(hmm_topology),
+               borrowed.as<Transition>(transitions),
+               ngram ? std::optional(ngram->ngram) : std::nullopt,
+               borrowed.as<int32_t>(lm_words),
+               borrowed.as<float>(lookahead)} {
+    if (ngram) borrowed.share(ngram->borrowed);
+  }
+};
+
+struct BoundNetwork {
+  Borrowed borrowed;
+  Network network;
+
+  BoundNetwork(const BoundGraph& graph, Input<float> offsets, float acoustic_scale,
+               float word_penalty)
+      : borrowed(graph.borrowed),
+        network(graph.arrays, span_of(offsets), acoustic_scale, word_penalty) {}
+};
+
+// The three functions below turn run-time choices into the policies of BeamSearch.
+template <class Lm, class Recorder>
+std::unique_ptr<Search> choose_topology(const Network& network, Pruning pruning, Lm lm,
+                                        Recorder recorder) {
+  switch (network.graph.hmm_states) {
+    case 1:
+      return std::make_unique<BeamSearch<1, Lm, Recorder>>(network, pruning, lm, recorder);
+    case 3:
+      return std::make_unique<BeamSearch<3, Lm, Recorder>>(network, pruning, lm, recorder);
+    default:
+      throw std::invalid_argument("an HMM must have one or three states");
+  }
+}
+
+template <class Recorder>
+std::unique_ptr<Search> choose_lm(const Network& network, Pruning pruning, Recorder recorder) {
+  const GraphArrays& graph = network.graph;
+  if (!graph.ngram) return choose_topology(network, pruning, StaticLm(), recorder);
+  return choose_topology(network, pruning, OnTheFlyLm(*graph.ngram, graph.lm_words), recorder);
+}
+
+std::unique_ptr<Search> choose_recorder(const Network& network, Pruning pruning,
+                                        std::optional<float> lattice_beam, float count_beam) {
+  if (!lattice_beam) return choose_lm(network, pruning, Traceback());
+  return choose_lm(network, pruning,
+                   LatticeRecorder(network.gates.size(), *lattice_beam, count_beam));
+}
+
+struct BoundSearch {
+  std::unique_ptr<Search> search;
+  size_t num_units;
+
+  BoundSearch(const BoundNetwork& bound, float beam, size_t max_active,
+              std::optional<float> lattice_beam, float count_beam)
+      : search(choose_recorder(bound.network, {beam, max_active}, lattice_beam, count_beam)),
+        num_units(bound.network.graph.num_units) {}
+
+  void begin() { search->begin(); }
+
+  void advance(Input<float, 2> scores) {
+    require(scores.shape(1) == num_units, "the scores have the wrong width");
+    without_gil([&] { search->advance(scores.data(), scores.shape(0)); });
+  }
+
+  Outcome finish() {
+    return without_gil([&] { return search->finish(); });
+  }
+};
+
+template <class Owner, class Item, class T>
+void def_column(nb::class_<Owner>& type, const char* name, std::vector<Item> Owner::* items,
+                T Item::* field) {
+  type.def(name, [=](const Owner& owner) { return column(owner.*items, field); });
+}
+
+template <class Owner, class T>
+void def_array(nb::class_<Owner>& type, const char* name, std::vector<T> Owner::* values) {
+  type.def(name, [=](const Owner& owner) { return to_numpy(owner.*values); });
+}
+
+void bind_outcome(nb::module_& module) {
+  nb::class_<RecordedLattice> lattice(module, "RecordedLattice");
+  def_column(lattice, "source", &RecordedLattice::links, &Link::source);
+  def_column(lattice, "target", &RecordedLattice::links, &Link::target);
+  def_column(lattice, "arc", &RecordedLattice::links, &Link::arc);
+  def_column(lattice, "graph_cost", &RecordedLattice::links, &Link::graph_cost);
+  def_column(lattice, "arrival_cost", &RecordedLattice::links, &Link::arrival_cost);
+  def_column(lattice, "mean_deficit", &RecordedLattice::links, &Link::mean_deficit);
+  def_column(lattice, "max_deficit", &RecordedLattice::links, &Link::max_deficit);
+  def_array(lattice, "node_frame", &RecordedLattice::node_frame);
+  def_array(lattice, "node_cost", &RecordedLattice::node_cost);
+  def_array(lattice, "final_cost", &RecordedLattice::final_cost);
+  def_array(lattice, "active_count", &RecordedLattice::active_count);
+
+  nb::class_<Outcome> outcome(module, "Outcome");
+  def_column(outcome, "arcs", &Outcome::path, &Step::arc);
+  def_column(outcome, "end_frames", &Outcome::path, &Step::frame);
+  outcome.def_ro("cost", &Outcome::cost)
+      .def_ro("complete", &Outcome::complete)
+      .def_ro("frames", &Outcome::frames)
+      .def_ro("evaluated", &Outcome::evaluated)
+      .def_ro("lattice", &Outcome::lattice);
+}
+
+}  // namespace
+
+void bind_search(nb::module_& module) {
+  bind_outcome(module);
+  nb::class_<BoundNGram>(module, "NGram")
+      .def(nb::init<Records, Input<int32_t>, Records, History, int32_t>())
+      .def("lookup", &BoundNGram::lookup, "history"_a, "word"_a);
+  nb::class_<BoundGraph>(module, "Graph")
+      .def(nb::init<Records, Input<int32_t>, Input<float>, StateId, int, Input<int32_t, 2>,
+                    Input<int32_t>, Input<float, 3>, const BoundNGram*, Input<int32_t>,
+                    Input<float>>(),
+           "arcs"_a, "first_arc"_a, "final_cost"_a, "start"_a, "num_units"_a, "hmm_units"_a,
+           "hmm_topology"_a, "transitions"_a, "ngram"_a.none(), "lm_words"_a, "lookahead"_a);
+  nb::class_<BoundNetwork>(module, "Network")
+      .def(nb::init<const BoundGraph&, Input<float>, float, float>(), "graph"_a, "offsets"_a,
+           "acoustic_scale"_a, "word_penalty"_a);
+  nb::class_<BoundSearch>(module, "Search")
+      .def(nb::init<const BoundNetwork&, float, size_t, std::optional<float>, float>(), "network"_a,
+           "beam"_a, "max_active"_a, "lattice_beam"_a.none(), "count_beam"_a,
+           nb::keep_alive<1, 2>())
+      .def("begin", &BoundSearch::begin)
+      .def("advance", &BoundSearch::advance, "scores"_a)
+      .def("finish", &BoundSearch::finish);
+}
+
+}  // namespace leanbeam

@@ -1,0 +1,312 @@
+// Time-synchronous Viterbi beam search. This is the only search loop: the number of HMM states,
+// the language model and what is recorded are its compile-time policies.
+#pragma once
+
+#include <algorithm>
+#include <optional>
+#include <vector>
+
+#include "common.hpp"
+#include "lattice_recorder.hpp"
+#include "network.hpp"
+#include "pair_index.hpp"
+#include "pruning.hpp"
+#include "tokens.hpp"
+#include "traceback.hpp"
+
+namespace leanbeam {
+
+struct Outcome {
+  std::vector<Step> path;
+  double cost = 0;
+  bool complete = false;  // The path ends in a final state.
+  int32_t frames = 0;
+  int64_t evaluated = 0;  // Tokens, summed over frames.
+  std::optional<RecordedLattice> lattice;
+};
+
+class Search {
+ public:
+  virtual ~Search() = default;
+  virtual void begin() = 0;
+  // `scores` holds `frames` rows of log-likelihoods, none of them NaN or plus infinity.
+  virtual void advance(const float* scores, size_t frames) = 0;
+  virtual Outcome finish() = 0;
+};
+
+// Between frames every cost is a deficit: the best token's cost has been moved into `base_cost_`,
+// a double, so that precision does not depend on the duration.
+template <int States, class Lm, class Recorder>
+class BeamSearch final : public Search {
+  using Trail = typename Recorder::Trail;
+  using ArcToken = Token<States, Trail>;
+
+ public:
+  BeamSearch(const Network& network, Pruning pruning, Lm lm, Recorder recorder)
+      : network_(network), pruning_(pruning), lm_(std::move(lm)), recorder_(std::move(recorder)) {}
+
+  void begin() override {
+    tokens_.clear();
+    recorder_.clear();
+    frame_ = 0;
+    evaluated_ = 0;
+    base_cost_ = 0;
+    // Nothing competes before the first frame, and pruning there could leave no path at all.
+    frame_beam_ = kWidestBeam;
+    running_ = true;
+  }
+
+  void advance(const float* scores, size_t frames) override {
+    require(running_, "call begin() first");
+    for (size_t row = 0; row < frames; ++row) {
+      const UnitCost unit_cost{scores + row * network_.graph.num_units, -network_.acoustic_scale};
+      reach_nodes(frame_beam_);
+      step_tokens(unit_cost);
+      for (const Node& node : nodes_) enter_arcs(node, unit_cost);
+      prune_tokens();
+      ++frame_;
+      if (recorder_.wants_collection()) collect_history();
+    }
+  }
+
+  Outcome finish() override {
+    require(running_, "call begin() first");
+    running_ = false;
+    Outcome outcome;
+    outcome.frames = frame_;
+    outcome.evaluated = evaluated_;
+    reach_nodes(kWidestBeam);
+    std::vector<End> ends = final_nodes();
+    outcome.complete = !ends.empty();
+    if (!outcome.complete) ends = cut_arcs_short();
+    const End best = *std::ranges::min_element(ends, {}, &End::total_cost);
+    outcome.path = recorder_.path_to(best.node);
+    outcome.cost = best.total_cost;
+    if constexpr (Recorder::kKeepsLattice) {
+      outcome.lattice = recorder_.take_lattice(ends, best.total_cost);
+    }
+    return outcome;
+  }
+
+ private:
+  struct UnitCost {
+    // Stands in for a score of minus infinity, so that no frame can end every path.
+    static constexpr float kImpossible = 1e4f;
+    const float* scores;
+    float scale;
+    float operator()(int32_t unit) const { return std::min(scale * scores[unit], kImpossible); }
+  };
+
+  // Fills `nodes_` with the states that paths reach between the last frame and the next.
+  void reach_nodes(float beam) {
+    node_index_.reset(nodes_.size());
+    nodes_.clear();
+    queue_.clear();
+    if (frame_ == 0) arrive(network_.graph.start, lm_.start(), 0, kNone, kNone);
+    for (const ArcToken& token : tokens_) {
+      if (survives(token.cost[States - 1], token.offset, beam)) {
+        leave_arc(token, States - 1,
+                  network_.transitions[token.first_transition + States - 1].leave);
+      }
+    }
+    follow_epsilons(beam);
+  }
+
+  void leave_arc(const ArcToken& token, int hmm_state, float transition_cost) {
+    const float cost = token.cost[hmm_state] + transition_cost;
+    const Trail& trail = token.trail[hmm_state];
+    const StateId target = network_.graph.arcs[token.arc].target;
+    const NodeId node = arrive(target, token.next_history, cost, trail.node, token.arc);
+    if constexpr (Recorder::kKeepsLattice) {
+      recorder_.add_link(trail, node, token.arc, token.graph_cost, base_cost_ + cost);
+    }
+  }
+
+  NodeId arrive(StateId state, History history, float cost, NodeId from, ArcId arc) {
+    Node* node = node_index_.find(nodes_, state, history);
+    if (!node) {
+      node = &nodes_.emplace_back(Node{state, history, cost, recorder_.add_node(), kNone, false});
+      node_index_.add_last(nodes_);
+    } else if (cost >= node->cost) {
+      return node->id;
+    }
+    node->cost = cost;
+    recorder_.set_best(node->id, {from, arc, frame_}, base_cost_ + cost);
+    const ArcRange range = network_.ranges[state];
+    if (range.first < range.first_emitting && !node->queued) {
+      node->queued = true;
+      queue_.push_back(int32_t(node - nodes_.data()));
+    }
+    return node->id;
+  }
+
+  // Bellman-Ford, since the language model can make an arc's cost negative.
+  void follow_epsilons(float beam) {
+    for (size_t round = 0; !queue_.empty(); ++round) {
+      require(round <= nodes_.size(), "the graph has an epsilon cycle of negative cost");
+      round_.swap(queue_);
+      queue_.clear();
+      for (int32_t position : round_) {
+        nodes_[position].queued = false;
+        const Node node = nodes_[position];
+        for_each_epsilon(node, beam, [&](ArcId arc, StateId target, LmStep step) {
+          arrive(target, step.next, node.cost + step.cost, node.id, arc);
+        });
+      }
+    }
+    if constexpr (Recorder::kKeepsLattice) link_epsilons(beam);
+  }
+
+  // Only once costs have settled, or a node that was improved would be linked twice.
+  void link_epsilons(float beam) {
+    for (const Node& node : nodes_) {
+      for_each_epsilon(node, beam, [&](ArcId arc, StateId target, LmStep step) {
+        const float cost = node.cost + step.cost;
+        Trail trail{node.id};
+        trail.observe(cost);
+        const NodeId reached = node_index_.find(nodes_, target, step.next)->id;
+        recorder_.add_link(trail, reached, arc, step.cost, base_cost_ + cost);
+        recorder_.count_active(arc, cost);
+      });
+    }
+  }
+
+  template <class Visit>
+  void for_each_epsilon(const Node& node, float beam, Visit visit) {
+    const ArcRange range = network_.ranges[node.state];
+    for (ArcId arc = range.first; arc < range.first_emitting; ++arc) {
+      const Gate& gate = network_.gates[arc];
+      const LmStep step = graph_step(gate, node.history);
+      if (survives(node.cost + step.cost, gate.offset, beam)) {
+        visit(arc, network_.graph.arcs[arc].target, step);
+      }
+    }
+  }
+
+  // The arc's cost in the graph composed with the language model.
+  LmStep graph_step(const Gate& gate, History history) {
+    if (gate.word == 0) return {gate.cost, history};
+    const LmStep step = lm_.score(history, gate.word);
+    return {gate.cost + step.cost, step.next};
+  }
+
+  void step_tokens(UnitCost unit_cost) {
+    token_index_.reset(tokens_.size());
+    float best = kInfinity;
+    int32_t position = 0;
+    for (ArcToken& token : tokens_) {
+      token.step(network_.transitions.data(), unit_cost);
+      best = std::min(best, token.best_cost());
+      token_index_.add(token, position++);
+    }
+    best_ = best;
+  }
+
+  // `best_` can only fall from here on, so an arc that fails now would fail at the end of the
+  // frame too, and needs no token.
+  void enter_arcs(const Node& node, UnitCost unit_cost) {
+    const ArcId end = network_.ranges[node.state + 1].first;
+    for (ArcId arc = network_.ranges[node.state].first_emitting; arc < end; ++arc) {
+      const Gate& gate = network_.gates[arc];
+      const LmStep step = graph_step(gate, node.history);
+      const float cost = node.cost + step.cost + unit_cost(gate.first_unit);
+      if (cost < best_) {
+        best_ = cost;
+      } else if (!survives(cost - best_, gate.offset, pruning_.beam())) {
+        continue;
+      }
+      ArcToken* token = token_index_.find(tokens_, arc, node.history);
+      if (!token) token = &add_token(arc, node, step);
+      if (cost < token->cost[0]) {
+        token->cost[0] = cost;
+        token->trail[0] = Trail{node.id};
+      }
+    }
+  }
+
+  ArcToken& add_token(ArcId arc, const Node& from, LmStep step) {
+    const GraphArrays& graph = network_.graph;
+    const int32_t hmm = graph.arcs[arc].input;
+    ArcToken& token = tokens_.emplace_back();
+    token.cost.fill(kInfinity);
+    token.trail.fill(Trail{from.id});
+    std::copy_n(&graph.hmm_units[hmm * States], States, token.unit.begin());
+    token.first_transition = graph.hmm_topology[hmm] * States;
+    token.offset = network_.gates[arc].offset;
+    token.graph_cost = step.cost;
+    token.arc = arc;
+    token.history = from.history;
+    token.next_history = step.next;
+    token_index_.add_last(tokens_);
+    return token;
+  }
+
+  // A token lives as long as its best state does, and the frame's best lives whatever its offset.
+  void prune_tokens() {
+    require(best_ < kInfinity, "no path through the graph is as long as the utterance");
+    const float best = best_, beam = frame_beam_ = pruning_.beam_for(tokens_, best_);
+    evaluated_ += tokens_.size();
+    base_cost_ += best;
+    size_t kept = 0;
+    for (const ArcToken& candidate : tokens_) {
+      const float deficit = candidate.best_cost() - best;
+      ArcToken& token = tokens_[kept] = candidate;
+      for (float& cost : token.cost) cost -= best;
+      if constexpr (Recorder::kKeepsLattice) {
+        for (int s = 0; s < States; ++s) token.trail[s].observe(token.cost[s]);
+        recorder_.count_active(token.arc, deficit);
+      }
+      kept += survives(deficit, token.offset, beam) | (deficit == 0);
+    }
+    tokens_.resize(kept);
+  }
+
+  void collect_history() {
+    recorder_.collect([&](auto visit) {
+      for (ArcToken& token : tokens_) {
+        for (Trail& trail : token.trail) visit(trail.node);
+      }
+    });
+  }
+
+  std::vector<End> final_nodes() const {
+    std::vector<End> ends;
+    for (const Node& node : nodes_) {
+      const float cost = network_.graph.final_cost[node.state] + lm_.finish(node.history);
+      if (cost < kInfinity) ends.push_back({node.id, cost, base_cost_ + node.cost + cost});
+    }
+    return ends;
+  }
+
+  // With no path in a final state, each token ends where it stands.
+  std::vector<End> cut_arcs_short() {
+    if (tokens_.empty()) return {{nodes_[0].id, 0, 0}};
+    node_index_.reset(tokens_.size());
+    nodes_.clear();
+    for (const ArcToken& token : tokens_) {
+      leave_arc(token, int(std::ranges::min_element(token.cost) - token.cost.begin()), 0);
+    }
+    std::vector<End> ends;
+    for (const Node& node : nodes_) ends.push_back({node.id, 0, base_cost_ + node.cost});
+    return ends;
+  }
+
+  const Network& network_;
+  Pruning pruning_;
+  Lm lm_;
+  Recorder recorder_;
+
+  std::vector<ArcToken> tokens_;
+  std::vector<Node> nodes_;
+  PairIndex token_index_, node_index_;
+  std::vector<int32_t> queue_, round_;  // Positions in `nodes_`.
+
+  bool running_ = false;
+  int32_t frame_ = 0;
+  int64_t evaluated_ = 0;
+  double base_cost_ = 0;
+  float best_ = 0;
+  float frame_beam_ = 0;  // The beam of the last frame, which `max_active` may have narrowed.
+};
+
+}  // namespace leanbeam

@@ -1,0 +1,1 @@
+"""Lattices, and what can be computed from them."""

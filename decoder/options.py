@@ -1,0 +1,36 @@
+"""The settings of a search."""
+
+import math
+from dataclasses import dataclass
+
+from leanbeam.formats.errors import OptionError
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    beam: float
+    """Hypotheses this many nats behind the frame's best are dropped."""
+
+    acoustic_scale: float
+    """Multiplies the acoustic costs; the language model's weight is its inverse."""
+
+    word_penalty: float
+    """Nats added for each word."""
+
+    max_active: int | None = None
+    """At most this many hypotheses go on from a frame."""
+
+    lattice_beam: float | None = None
+    """Record a lattice of the paths within this many nats of the best. None records none."""
+
+    def __post_init__(self) -> None:
+        if not self.beam > 0:
+            raise OptionError(f"beam must be positive, got {self.beam}")
+        if not 0 < self.acoustic_scale < math.inf:
+            raise OptionError(f"acoustic_scale must be positive, got {self.acoustic_scale}")
+        if not math.isfinite(self.word_penalty):
+            raise OptionError(f"word_penalty must be a number, got {self.word_penalty}")
+        if self.max_active is not None and self.max_active < 1:
+            raise OptionError(f"max_active must be at least 1, got {self.max_active}")
+        if self.lattice_beam is not None and not self.lattice_beam >= 0:
+            raise OptionError(f"lattice_beam must not be negative, got {self.lattice_beam}")

@@ -1,0 +1,82 @@
+"""Learned pruning weights, and the file that stores them (docs/formats.md)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from leanbeam.formats.arrays import FloatArray, IntArray, load_npz, save_npz
+from leanbeam.formats.errors import FileError, MismatchError
+from leanbeam.formats.files import PathLike
+from leanbeam.graphs.graph import Graph
+
+FEATURES = ("arc", "node", "isym")
+_FORMAT = "leanbeam pruning"
+_FORMAT_VERSION = 1
+
+
+def feature_values(graph: Graph, feature: str) -> tuple[IntArray, int]:
+    """The feature's value for each arc, and how many values there are (Hori et al., section 4)."""
+    arcs = graph.fst.arcs
+    if feature == "arc":
+        return np.arange(len(arcs)), len(arcs)
+    if feature == "node":
+        return arcs["target"], graph.fst.num_states
+    return arcs["input"], len(graph.hmms.units)
+
+
+@dataclass(frozen=True, eq=False)
+class Pruning:
+    """Weights that narrow or widen the beam for each arc of one graph. `leanbeam.fit` makes them."""
+
+    weights: Mapping[str, FloatArray] = field(repr=False)
+    """For each feature, nats that are added to a hypothesis's deficit."""
+    fingerprint: str
+    beam: float
+    """The beam that they were fitted for."""
+    acoustic_scale: float
+    word_penalty: float
+    report: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    """How they were fitted, and what they gained on the audio that was held back."""
+    path: Path | None = None
+
+    def offsets(self, graph: Graph) -> FloatArray:
+        """For each arc, the sum of its weights (Hori et al. 2010, eq. 20)."""
+        name = f"{self.path}: the weights" if self.path else "the pruning weights"
+        if self.fingerprint != graph.fingerprint:
+            raise MismatchError(
+                f"{name} were fitted for another graph ({self.fingerprint}) than {graph.name} "
+                f"({graph.fingerprint}). Fit them again for this one."
+            )
+        offsets = np.zeros(len(graph.fst.arcs), np.float32)
+        for feature, weights in self.weights.items():
+            values, count = feature_values(graph, feature)
+            if weights.shape != (count,) or not np.isfinite(weights).all():
+                raise FileError(f"{name} for the feature {feature} are damaged")
+            offsets += weights[values]
+        return offsets
+
+    def save(self, path: PathLike) -> None:
+        header = {
+            "fingerprint": self.fingerprint,
+            "beam": self.beam,
+            "acoustic_scale": self.acoustic_scale,
+            "word_penalty": self.word_penalty,
+            "report": dict(self.report),
+        }
+        save_npz(Path(path), _FORMAT, _FORMAT_VERSION, header, self.weights)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Pruning":
+        path = Path(path)
+        header, weights = load_npz(path, _FORMAT, _FORMAT_VERSION)
+        try:
+            if not weights.keys() <= set(FEATURES):
+                raise KeyError
+            numbers = (float(header[name]) for name in ("beam", "acoustic_scale", "word_penalty"))
+            beam, scale, penalty = numbers
+            return cls(weights, header["fingerprint"], beam, scale, penalty, header["report"], path)
+        except (KeyError, TypeError, ValueError):
+            raise FileError(f"{path}: the weights are damaged. Fit them again.") from None

@@ -1,0 +1,98 @@
+"""Audio of any common format and rate, read in blocks as mono."""
+
+import hashlib
+import io
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from leanbeam.formats.arrays import FloatArray
+from leanbeam.formats.errors import FileError
+from leanbeam.formats.files import file_stamp
+from leanbeam.formats.kaldi.streams import open_input
+
+_BLOCK_SECONDS = 20
+
+
+@dataclass(frozen=True)
+class Audio:
+    """A recording, or a stretch of one."""
+
+    source: Path | str
+    """A file; or, from wav.scp, a Kaldi input such as `command |`."""
+    start: float = 0.0
+    end: float = math.inf
+
+    def blocks(self, rate: int) -> Iterator[FloatArray]:
+        """Samples between −1 and 1 at `rate` Hz."""
+        import soxr
+
+        with self._open() as sound:
+            first, last = self._samples(sound)
+            if first:
+                sound.seek(first)
+            resampler = None
+            if sound.samplerate != rate:
+                resampler = soxr.ResampleStream(sound.samplerate, rate, 1)
+            left = last - first
+            while left > 0:
+                wanted = min(left, _BLOCK_SECONDS * sound.samplerate)
+                block = sound.read(wanted, "float32", always_2d=True).mean(axis=1)
+                if not np.isfinite(block).all():
+                    raise FileError("the audio holds samples that are not numbers")
+                left = left - wanted if len(block) == wanted else 0
+                yield resampler.resample_chunk(block, last=left == 0) if resampler else block
+
+    def pieces(self, longest: float) -> list["Audio"]:
+        """Equal stretches of at most `longest` seconds."""
+        with self._open() as sound:
+            start, end = (sample / sound.samplerate for sample in self._samples(sound))
+        if end - start <= longest:
+            return [self]
+        edges = np.linspace(start, end, math.ceil((end - start) / longest) + 1).tolist()
+        return [replace(self, start=a, end=b) for a, b in zip(edges, edges[1:], strict=False)]
+
+    def identity(self) -> str:
+        """Changes when the sound does."""
+        if isinstance(self.source, Path):
+            return f"{file_stamp(self.source)}:{self.start}:{self.end}"
+        return f"{hashlib.sha256(self._piped()).hexdigest()}:{self.start}:{self.end}"
+
+    def _samples(self, sound: Any) -> tuple[int, int]:
+        first = round(self.start * sound.samplerate)
+        if first > sound.frames:
+            raise FileError(f"the segment starts at {self.start} s, after the end of the audio")
+        return first, round(min(self.end * sound.samplerate, sound.frames))
+
+    def _piped(self) -> bytes:
+        with open_input(str(self.source)) as stream:
+            return stream.read_to_end()
+
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
+        import soundfile
+
+        try:
+            with (
+                self.source.open("rb") if isinstance(self.source, Path) else io.BytesIO(self._piped())
+            ) as stream:
+                seekable = stream if stream.seekable() else io.BytesIO(stream.read())
+                with soundfile.SoundFile(_Nameless(seekable)) as sound:
+                    yield sound
+        except soundfile.LibsndfileError as error:
+            raise FileError(
+                f"cannot be read as audio ({error.error_string.rstrip('.')}). "
+                "Convert it to WAV, FLAC, MP3 or Ogg."
+            ) from None
+
+
+class _Nameless:
+    """Hides a file's name, so that soundfile goes by the content and not by the ending."""
+
+    def __init__(self, stream: Any) -> None:
+        self.seek, self.tell, self.readinto = stream.seek, stream.tell, stream.readinto

@@ -1,0 +1,188 @@
+"""The utterances that an INPUT names: audio or scores, in files, folders or tables."""
+
+import hashlib
+import math
+import os
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from leanbeam.formats.arrays import NUMPY_ERRORS, FloatArray
+from leanbeam.formats.audio import Audio
+from leanbeam.formats.errors import Error, FileError, OptionError, located
+from leanbeam.formats.files import file_stamp, replacing
+from leanbeam.formats.kaldi.matrices import MATRIX
+from leanbeam.formats.kaldi.streams import is_command
+from leanbeam.formats.kaldi.tables import is_specifier, read_table, write_table
+from leanbeam.formats.text import read_keyed_lines, split_fields
+
+_ENDINGS = {".wav", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".au", ".caf"}
+_ENDINGS |= {".sph", ".w64", ".rf64", ".npy"}
+# Audio that we cannot read is listed all the same, to be reported rather than passed over.
+_ENDINGS |= {".m4a", ".aac", ".wma", ".mp4", ".webm"}
+
+
+@dataclass(frozen=True)
+class Scores:
+    """A matrix of log-likelihoods, which is read only when it is needed."""
+
+    load: Callable[[], Any]
+    stamp: str | None = None
+    """Identifies the matrix without reading it."""
+
+    def identity(self) -> str:
+        return self.stamp or hashlib.sha256(np.ascontiguousarray(self.load()).data).hexdigest()
+
+
+@dataclass(frozen=True)
+class Utterance:
+    key: str
+    place: str
+    """How an error names it."""
+    content: Audio | Scores
+
+
+Corpus = Iterable[Utterance]
+"""A list, unless it is a table that can be read only once."""
+
+
+def open_corpus(source: Any, *, pipes: bool = True) -> Corpus:
+    """From an INPUT of the command line, a mapping of keys to either, or several of them."""
+    if isinstance(source, str) and is_specifier(source):
+        table = read_table(source, MATRIX, pipes=pipes)
+        return _unique(_held(key, f"{source}, utterance {key}", m) for key, m in table)
+    if isinstance(source, str | os.PathLike):
+        return _listed(Path(source), pipes)
+    if isinstance(source, Mapping):
+        return [_item(str(key), value) for key, value in source.items()]
+    if getattr(source, "ndim", None) == 2:
+        return [_item("0", source)]
+    items = (_item(str(number), item) for number, item in enumerate(source))
+    return list(items) if isinstance(source, list | tuple) else items
+
+
+def _item(key: str, item: Any) -> Utterance:
+    if isinstance(item, Utterance):
+        return item
+    if isinstance(item, str | os.PathLike):
+        return replace(_file(Path(item)), key=key)
+    return _held(key, f"utterance {key}", item)
+
+
+def _held(key: str, place: str, matrix: Any) -> Utterance:
+    return Utterance(key, place, Scores(lambda: matrix))
+
+
+def _unique(utterances: Corpus) -> Iterator[Utterance]:
+    places: dict[str, str] = {}
+    for utterance in utterances:
+        if utterance.key in places:
+            raise FileError(
+                f"{utterance.place}: the key {utterance.key} is repeated, "
+                f"after {places[utterance.key]}"
+            )
+        places[utterance.key] = utterance.place
+        yield utterance
+
+
+def _listed(path: Path, pipes: bool) -> list[Utterance]:
+    if not path.exists():
+        raise FileError(f"{path}: no such file or folder")
+    if path.suffix == ".npz" and not path.is_dir():
+        with located(path), _numpy_errors(), zipfile.ZipFile(path) as archive:
+            keys = [name.removesuffix(".npy") for name in archive.namelist()]
+        stamp = file_stamp(path)
+        return [
+            Utterance(key, f"{path}, utterance {key}", Scores(partial(_load, path, key), stamp + key))
+            for key in keys
+        ]
+    if not path.is_dir():
+        return [_file(path)]
+    if (path / "wav.scp").is_file():
+        return _data_folder(path, pipes)
+    with located(path):
+        files = [f for f in path.iterdir() if f.suffix.lower() in _ENDINGS and f.name[0] != "."]
+    if not files:
+        raise FileError(f"{path}: there is no audio, no .npy file and no wav.scp in this folder")
+    return list(_unique(map(_file, sorted(files))))
+
+
+def _file(path: Path) -> Utterance:
+    key = "_".join(path.stem.split())  # A key ends at white space wherever it is written.
+    if path.suffix == ".npy":
+        return Utterance(key, str(path), Scores(partial(_load, path)))
+    return Utterance(key, str(path), Audio(path))
+
+
+@contextmanager
+def _numpy_errors() -> Iterator[None]:
+    try:
+        yield
+    except NUMPY_ERRORS:
+        raise FileError("cut off, or not a numpy file of numbers") from None
+
+
+def _load(path: Path, key: str | None = None) -> Any:
+    with _numpy_errors():
+        if key is None:
+            return np.load(path, mmap_mode="r")
+        with np.load(path) as archive:
+            return archive[key]
+
+
+def _data_folder(folder: Path, pipes: bool) -> list[Utterance]:
+    listing, segments = folder / "wav.scp", folder / "segments"
+    recordings = {}
+    for key, name in read_keyed_lines(listing).items():
+        if not name:
+            raise FileError(f"{listing}: {key} is not followed by a file")
+        if is_command(name) and not pipes:
+            raise OptionError(f"{listing}: {key} is a command, and --no-pipes forbids those")
+        audio = Audio(name if is_command(name) else Path(name))
+        recordings[key] = Utterance(key, f"{listing}, recording {key} ({name})", audio)
+    if not segments.is_file():
+        return list(recordings.values())
+    utterances = []
+    for key, line in read_keyed_lines(segments).items():
+        try:
+            name, first, last = split_fields(line)
+            start, end = float(first), math.inf if float(last) == -1 else float(last)
+            if not 0 <= start <= end or start == math.inf:
+                raise ValueError
+        except ValueError:
+            raise FileError(f"{segments}: {key} needs a recording, a start and an end") from None
+        if name not in recordings:
+            raise FileError(f"{segments}: {key} is from {name}, which wav.scp lacks")
+        whole = recordings[name].content
+        assert isinstance(whole, Audio)
+        place = f"{recordings[name].place}, segment {key}"
+        utterances.append(Utterance(key, place, replace(whole, start=start, end=end)))
+    return utterances
+
+
+@contextmanager
+def write_scores(destination: str) -> Iterator[Callable[[str, FloatArray], None]]:
+    """Gives `write(key, matrix)` into a Kaldi table or an .npz file."""
+    if is_specifier(destination) or not destination.endswith(".npz"):
+        with write_table(destination, MATRIX) as write_entry:
+            yield write_entry
+        return
+    failure = None
+    with replacing(Path(destination)) as stream, zipfile.ZipFile(stream, "w") as archive:
+
+        def write(key: str, matrix: FloatArray) -> None:
+            with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                np.save(member, matrix)
+
+        try:
+            yield write
+        except Error as error:
+            failure = error
+    if failure:
+        raise failure

@@ -1,0 +1,87 @@
+"""Writing that leaves either the whole file or none, and the place of the cache."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from leanbeam.formats.errors import FileError, located
+
+PathLike = str | os.PathLike[str]
+
+
+def cache_folder() -> Path:
+    """Where graphs and lattices that can be made again are kept."""
+    if folder := os.environ.get("LEANBEAM_CACHE"):
+        return Path(folder)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "leanbeam"
+
+
+def file_stamp(path: Path) -> str:
+    """Changes when the file does, without reading it."""
+    with located(path):
+        status = path.stat()
+    return f"{path.resolve()}:{status.st_size}:{status.st_mtime_ns}"
+
+
+def check_writable(path: Path) -> None:
+    """Fail before long work, not after it."""
+    if path.is_dir():
+        raise FileError(f"{path}: is a folder, but the name of a file is needed")
+    if not path.parent.is_dir():
+        raise FileError(f"{path}: there is no folder {path.parent}")
+
+
+def _temporary_name(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{os.urandom(4).hex()}.part")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Write to a temporary name, then rename. A device or a named pipe is written as it is."""
+    check_writable(path)
+    in_place = path.exists() and not path.is_file()
+    temporary = path if in_place else _temporary_name(path.resolve())
+    try:
+        with temporary.open("wb") as stream:
+            yield stream
+        if not in_place:
+            temporary.replace(path.resolve())
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise FileError(f"{path}: {error.strerror or error}") from None
+    finally:
+        if not in_place:
+            temporary.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as stream:
+        stream.write(text.encode(errors="surrogateescape"))
+
+
+@contextmanager
+def replacing_folder(path: Path) -> Iterator[Path]:
+    """Fill a temporary folder, then put it in the place of `path`.
+
+    Files of an earlier folder that have no namesake in the new one are carried over.
+    """
+    with located(path):
+        path = path.resolve()
+        temporary, old = _temporary_name(path), _temporary_name(path)
+        temporary.mkdir(parents=True)
+        try:
+            yield temporary
+            if path.exists():
+                path.rename(old)
+            temporary.rename(path)
+        finally:
+            shutil.rmtree(temporary, ignore_errors=True)
+        if old.exists():
+            for entry in old.iterdir():
+                if not os.path.lexists(path / entry.name):
+                    entry.rename(path / entry.name)
+            shutil.rmtree(old)

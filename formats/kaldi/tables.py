@@ -1,0 +1,161 @@
+"""Kaldi tables: objects by key, in an archive (`ark:`) or listed in a script file (`scp:`)."""
+
+import logging
+import re
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from leanbeam.formats.errors import Error, FileError, OptionError, located
+from leanbeam.formats.kaldi.streams import Reader, is_command, open_input, open_output
+from leanbeam.formats.text import split_fields
+
+T = TypeVar("T")
+
+_log = logging.getLogger(__name__)
+_SPECIFIER = re.compile(r"((?:\w+,)*(?:ark|scp)(?:,\w+)*):(.*)", re.DOTALL)
+_RANGES = re.compile(r"(.+)\[([\d:,]*)\]")
+_READ_OPTIONS = {"o", "no", "s", "ns", "cs", "ncs", "p", "np", "bg", "b", "t"}
+_WRITE_OPTIONS = {"b", "t", "f", "nf", "p"}
+
+
+@dataclass(frozen=True)
+class Codec(Generic[T]):
+    """How one kind of object is stored. `read` finds out by itself whether it is binary."""
+
+    read: Callable[[Reader], T]
+    to_binary: Callable[[T], bytes]
+    to_text: Callable[[T], str]
+
+
+def is_specifier(text: str) -> bool:
+    return _SPECIFIER.fullmatch(text) is not None
+
+
+def _parse(specifier: str, allowed: set[str]) -> tuple[list[str], str]:
+    if not (match := _SPECIFIER.fullmatch(specifier)):
+        raise OptionError(f"{specifier}: not a Kaldi table. Write ark:FILE or scp:FILE.")
+    options = match[1].split(",")
+    if unknown := set(options) - allowed - {"ark", "scp"}:
+        raise OptionError(f"{specifier}: unknown option {', '.join(sorted(unknown))}")
+    return options, match[2]
+
+
+def _decode(key: bytes) -> str:
+    return key.decode(errors="surrogateescape")
+
+
+def read_table(specifier: str, codec: Codec[T], *, pipes: bool = True) -> Iterator[tuple[str, T]]:
+    """The table's entries in order, one in memory at a time.
+
+    With the option `p`, an entry that cannot be read is left out with a warning. Without `pipes`,
+    lines of a script file may not start commands.
+    """
+    options, name = _parse(specifier, _READ_OPTIONS)
+    if "ark" in options and "scp" in options:
+        raise OptionError(f"{specifier}: read from either ark or scp, not both")
+    permissive = "p" in options
+
+    def entries() -> Iterator[tuple[str, T]]:
+        with located(specifier), open_input(name) as stream:
+            if "scp" in options:
+                yield from _read_script(stream, codec, permissive, pipes)
+                return
+            with _forgiving(permissive):
+                while key := _decode(stream.read_word()):
+                    with located(f"utterance {key}"):
+                        value = codec.read(stream)
+                    yield key, value
+
+    return entries()
+
+
+@contextmanager
+def _forgiving(permissive: bool) -> Iterator[None]:
+    try:
+        yield
+    except FileError as error:
+        if not permissive:
+            raise
+        _log.warning("%s", error)
+
+
+def _read_script(
+    script: Reader, codec: Codec[T], permissive: bool, pipes: bool
+) -> Iterator[tuple[str, T]]:
+    while raw := script.readline():
+        if not (line := _decode(raw).lstrip("\ufeff").strip()):
+            continue
+        key = split_fields(line)[0]
+        found = []
+        with _forgiving(permissive), located(f"utterance {key}"):
+            found.append(read_object(line[len(key) :].strip() or None, codec, pipes=pipes))
+        yield from ((key, value) for value in found)
+
+
+def read_object(name: str | None, codec: Codec[T], *, pipes: bool = True) -> T:
+    """One object from an extended file name. A matrix's name may end in ranges, as in `[0:9]`."""
+    if name is None:
+        raise FileError("the key is not followed by a file")
+    ranges = _RANGES.fullmatch(name)
+    source = ranges[1] if ranges else name
+    if is_command(source) and not pipes:
+        raise OptionError(f"'{source}' is a command, and --no-pipes forbids those")
+    with located(name):
+        with open_input(source) as stream:
+            value = codec.read(stream)
+        return _cut(value, ranges[2]) if ranges else value
+
+
+def _cut(matrix: Any, ranges: str) -> Any:
+    spans = [re.fullmatch(r"(\d+):(\d+)|:", span) for span in ranges.split(",")]
+    if not isinstance(matrix, np.ndarray) or matrix.ndim != 2 or len(spans) > 2 or not all(spans):
+        raise FileError("only a matrix takes ranges, written [first:last] or [rows,columns]")
+    slices = []
+    # Like Kaldi, let rows run a little past the end: segment times are rounded.
+    for span, size, spare in zip(spans, matrix.shape, (3, 0), strict=False):
+        first, last = (int(span[1]), int(span[2])) if span and span[1] else (0, size - 1)
+        if not first <= last < size + spare:
+            raise FileError(f"the range is outside the matrix of shape {matrix.shape}")
+        slices.append(slice(first, last + 1))
+    return matrix[tuple(slices)]
+
+
+@contextmanager
+def write_table(specifier: str, codec: Codec[T]) -> Iterator[Callable[[str, T], None]]:
+    """Gives `write(key, value)`. If the input fails, the entries already written are kept."""
+    options, names = _parse(specifier, _WRITE_OPTIONS)
+    if "ark" not in options or ("scp" in options and "," not in names):
+        raise OptionError(f"{specifier}: write to ark:FILE or to ark,scp:ARCHIVE,SCRIPT")
+    archive_name, script_name = names.split(",", 1) if "scp" in options else (names, None)
+    failure = None
+    with ExitStack() as stack:
+        archive = stack.enter_context(open_output(archive_name))
+        script = stack.enter_context(open_output(script_name)) if script_name else None
+        position = 0
+
+        def write(key: str, value: T) -> None:
+            nonlocal position
+            if split_fields(key) != [key]:
+                raise OptionError(f"'{key}' cannot be a key in {specifier}: it holds white space")
+            head = f"{key} ".encode(errors="surrogateescape")
+            if "t" in options:
+                body = codec.to_text(value).encode(errors="surrogateescape")
+            else:
+                body = codec.to_binary(value)
+            archive.write(head)
+            archive.write(body)
+            archive.flush()
+            if script:
+                script.write(head + f"{archive_name}:{position + len(head)}\n".encode())
+            position += len(head) + len(body)
+
+        try:
+            yield write
+        except Error as error:
+            failure = error
+    if failure:
+        raise failure

@@ -1,0 +1,60 @@
+"""Pronunciation lexicons: cmudict, and Kaldi's lexicon.txt and lexiconp.txt."""
+
+import math
+import re
+from collections.abc import Collection
+from pathlib import Path
+from typing import NamedTuple
+
+from leanbeam.formats.errors import FileError
+from leanbeam.formats.text import read_lines, split_fields
+
+_VARIANT = re.compile(r"(.+)\(\d+\)")
+_PROBABILITY = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+
+class Pronunciation(NamedTuple):
+    word: str
+    phones: tuple[str, ...]
+    cost: float = 0.0
+
+
+def read_lexicon(path: Path, known_phones: Collection[str]) -> list[Pronunciation]:
+    """Read a lexicon, spelling its phones as the model does. Repeated lines count once."""
+    spelling = {phone.upper(): phone for phone in known_phones} | {p: p for p in known_phones}
+    costs: dict[tuple[str, tuple[str, ...]], float] = {}
+    for number, line in read_lines(path):
+        if line.startswith((";;", "##")):
+            continue
+        try:
+            word, phones, cost = _parse(split_fields(line), spelling)
+        except FileError as error:
+            raise FileError(f"{path}, line {number}: {error}") from None
+        costs[word, phones] = min(cost, costs.get((word, phones), math.inf))
+    if not costs:
+        raise FileError(f"{path}: there are no words in it")
+    return [Pronunciation(word, phones, cost) for (word, phones), cost in costs.items()]
+
+
+def _parse(fields: list[str], spelling: dict[str, str]) -> Pronunciation:
+    word, *names = fields
+    if word.endswith(")") and (variant := _VARIANT.fullmatch(word)):
+        word = variant[1]
+    if "#" in names and "#" not in spelling:
+        names = names[: names.index("#")]
+    cost = 0.0
+    if names and names[0] not in spelling and _PROBABILITY.fullmatch(names[0]):
+        probability = float(names.pop(0))
+        if not 0 < probability <= 1:
+            raise FileError(f"the probability of {word} must be above 0 and at most 1")
+        cost = -math.log(probability)
+    if not names:
+        raise FileError(f"{word} has no phones. Write them after the word, with spaces between.")
+    phones = []
+    for name in names:
+        phone = spelling.get(name) or spelling.get(name.upper().rstrip("012"))
+        if phone is None:
+            known = " ".join(sorted(set(spelling.values()))[:60])
+            raise FileError(f"{word} has the phone {name}, which the model lacks. It has: {known}")
+        phones.append(phone)
+    return Pronunciation(word, tuple(phones), cost)

@@ -1,0 +1,87 @@
+"""Weighted transducers as flat arrays, to and from OpenFst's binary form."""
+
+import struct
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from leanbeam.formats.arrays import BoolArray, FloatArray, IntArray
+from leanbeam.formats.errors import FileError
+from leanbeam.formats.kaldi.streams import Reader
+
+ARC = np.dtype([("input", "<i4"), ("word", "<i4"), ("cost", "<f4"), ("target", "<i4")])
+MAGIC = struct.pack("<i", 2125659606)
+_NUMBERS = struct.Struct("<iiQqqq")
+_EXPANDED_AND_MUTABLE = 3  # The properties of every vector FST. Readers work out the others.
+
+
+@dataclass(frozen=True)
+class Automaton:
+    arcs: NDArray[Any]
+    """ARC records, by source state and then by input label."""
+    first_arc: IntArray
+    """For each state, and one more that closes the last range."""
+    final_cost: FloatArray
+    start: int
+
+    @property
+    def num_states(self) -> int:
+        return len(self.final_cost)
+
+
+class Header(NamedTuple):
+    kind: str
+    arc_type: str
+    start: int
+    num_states: int
+
+    def to_bytes(self) -> bytes:
+        names = [struct.pack("<i", len(name)) + name.encode() for name in self[:2]]
+        numbers = _NUMBERS.pack(2, 0, _EXPANDED_AND_MUTABLE, self.start, self.num_states, 0)
+        return b"".join([MAGIC, *names, numbers])
+
+
+def read_header(stream: Reader) -> Header:
+    if not stream.take(MAGIC):
+        raise FileError("not an OpenFst file")
+    kind, arc_type = (
+        stream.read(struct.unpack("<i", stream.read(4))[0]).decode(errors="replace") for _ in "12"
+    )
+    _, flags, _, start, states, _ = _NUMBERS.unpack(stream.read(_NUMBERS.size))
+    if flags & 3:
+        raise FileError("it has symbol tables inside. Take them out with fstsymbols.")
+    return Header(kind, arc_type, start, states)
+
+
+def _state_cells(first_arc: IntArray) -> tuple[IntArray, BoolArray]:
+    """In a vector FST as 32-bit cells: where each state starts, and which cells are arcs.
+
+    A state is its final cost, a 64-bit count, and that many arcs.
+    """
+    starts = 3 * np.arange(len(first_arc)) + 4 * first_arc.astype(np.int64)
+    is_arc = np.ones(starts[-1], bool)
+    is_arc[starts[:-1, None] + np.arange(3)] = False
+    return starts[:-1], is_arc
+
+
+def to_vector_fst(automaton: Automaton) -> bytes:
+    starts, is_arc = _state_cells(automaton.first_arc)
+    cells = np.zeros(len(is_arc), "<i4")
+    cells[starts] = automaton.final_cost.view("<i4")
+    cells[starts + 1] = np.diff(automaton.first_arc)
+    cells[is_arc] = automaton.arcs.view("<i4")
+    header = Header("vector", "standard", automaton.start, automaton.num_states)
+    return header.to_bytes() + cells.tobytes()
+
+
+def from_pywrapfst(fst: Any) -> Automaton:
+    """From a VectorFst, which this sorts. Its bytes are far quicker to take apart than its arcs."""
+    fst.arcsort("ilabel").set_input_symbols(None).set_output_symbols(None)
+    counts = np.fromiter(map(fst.num_arcs, range(fst.num_states())), np.int32)
+    first_arc = np.r_[0, np.cumsum(counts)].astype(np.int32)
+    starts, is_arc = _state_cells(first_arc)
+    data = fst.write_to_string()
+    cells = np.frombuffer(data, "<i4", offset=len(data) - 4 * len(is_arc))
+    return Automaton(cells[is_arc].view(ARC), first_arc, cells[starts].view("<f4"), fst.start())

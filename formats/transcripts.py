@@ -1,0 +1,58 @@
+"""Words with times, written as text, CTM, JSON or SRT."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+FORMATS = ("text", "ctm", "json", "srt")
+_CUE_CHARACTERS = 42
+_CUE_SECONDS = 6.0
+_CUE_PAUSE = 0.7
+
+
+@dataclass(frozen=True)
+class Word:
+    text: str
+    start: float
+    """Seconds from the start of the utterance."""
+    end: float
+
+
+def render(form: str, key: str, words: Sequence[Word], **details: object) -> str:
+    """One utterance's lines. JSON, which is one object a line, has the `details` too."""
+    if form == "text":
+        return " ".join([key, *(word.text for word in words)]) + "\n"
+    if form == "ctm":
+        return "".join(f"{key} 1 {w.start:.2f} {w.end - w.start:.2f} {w.text}\n" for w in words)
+    if form == "json":
+        timed = [{"word": word.text, "start": word.start, "end": word.end} for word in words]
+        record = {"key": key, "text": _text(words), **details, "words": timed}
+        return json.dumps(record, ensure_ascii=False) + "\n"
+    return "".join(
+        f"{number}\n{_clock(cue[0].start)} --> {_clock(cue[-1].end)}\n{_text(cue)}\n\n"
+        for number, cue in enumerate(_cues(words), 1)
+    )
+
+
+def _text(words: Sequence[Word]) -> str:
+    return " ".join(word.text for word in words)
+
+
+def _cues(words: Sequence[Word]) -> Iterator[list[Word]]:
+    cue: list[Word] = []
+    for word in words:
+        if cue and (
+            word.start - cue[-1].end > _CUE_PAUSE
+            or word.end - cue[0].start > _CUE_SECONDS
+            or len(_text([*cue, word])) > _CUE_CHARACTERS
+        ):
+            yield cue
+            cue = []
+        cue.append(word)
+    if cue:
+        yield cue
+
+
+def _clock(seconds: float) -> str:
+    whole, thousandths = divmod(round(seconds * 1000), 1000)
+    return f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02},{thousandths:03}"

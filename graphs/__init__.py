@@ -1,0 +1,1 @@
+"""Decoding graphs: building them with pywrapfst, and the folder that holds one."""

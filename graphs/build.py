@@ -1,0 +1,100 @@
+"""Build the graph for a Sphinx model: min(det(H ∘ C ∘ min(det(L ∘ G))))."""
+
+from pathlib import Path
+
+from leanbeam.formats.errors import OptionError
+from leanbeam.formats.files import PathLike
+from leanbeam.formats.language_model import read_language_model
+from leanbeam.formats.lexicon import read_lexicon
+from leanbeam.formats.openfst import from_pywrapfst
+from leanbeam.formats.sphinx_model import EN_US, SphinxModel
+from leanbeam.graphs import transducers
+from leanbeam.graphs.graph import Graph, Settings
+from leanbeam.graphs.hmms import Position
+from leanbeam.graphs.ngram import compile_ngram
+from leanbeam.graphs.transducers import Fst, Spelling, compose, optimise
+from leanbeam.graphs.triphones import Triphones
+from leanbeam.graphs.vocabulary import Vocabulary, match_vocabulary
+
+# Chosen for en-us on the tune set.
+SILENCE_COST = 1.0
+NOISE_COST = 4.0
+ACOUSTIC_SCALE = 0.125
+WORD_PENALTY = 0.5
+BEAM = 11.0
+SUMMING = False
+PINNED = True
+
+
+def build_graph(
+    *,
+    model: PathLike = EN_US,
+    lexicon: PathLike | None = None,
+    lm: PathLike | None = None,
+    order: int | None = None,
+) -> Graph:
+    if order is not None and order < 1:
+        raise OptionError(f"order must be at least 1, got {order}")
+    sphinx = SphinxModel.find(str(model))
+    lexicon_path, lm_path = lexicon or sphinx.lexicon, lm or sphinx.lm
+    if lexicon_path is None or lm_path is None:
+        raise OptionError(f"{model} has no words of its own. Give a lexicon and a language model.")
+    triphones = Triphones(sphinx)
+    pronunciations = read_lexicon(Path(lexicon_path), triphones.base_phones)
+    tables = read_language_model(Path(lm_path))
+    vocabulary = match_vocabulary(pronunciations, tables, warn=bool(lexicon or lm))
+    ngram = compile_ngram(tables, order)
+    settings = Settings(
+        model=sphinx.name,
+        num_units=triphones.num_units,
+        frame_shift=1 / float(sphinx.feature_settings().get("frate", 100)),
+        acoustic_scale=ACOUSTIC_SCALE,
+        word_penalty=WORD_PENALTY,
+        beam=BEAM,
+        phones=triphones.base_phones,
+        source={
+            "lexicon": Path(lexicon_path).name,
+            "lm": Path(lm_path).name,
+            "order": len(tables.orders[:order]),
+        },
+    )
+    del tables, pronunciations
+    hclg = from_pywrapfst(_compose_hclg(triphones, vocabulary))
+    return Graph(
+        hclg,
+        triphones.hmms,
+        vocabulary.words,
+        ngram,
+        vocabulary.lm_words,
+        vocabulary.lookahead,
+        settings,
+    )
+
+
+def _spellings(triphones: Triphones, vocabulary: Vocabulary) -> list[Spelling]:
+    base = {name: number for number, name in enumerate(triphones.base_phones)}
+    words = [
+        Spelling(word, triphones.spell([base[name] for name in said.phones]), said.cost)
+        for word, said in vocabulary.pronunciations
+    ]
+    pauses = [
+        Spelling(
+            0,
+            (triphones.phone(filler, Position.FILLER),),
+            SILENCE_COST if filler == triphones.silence else NOISE_COST,
+        )
+        for filler in triphones.fillers
+    ]
+    return words + pauses
+
+
+def _compose_hclg(triphones: Triphones, vocabulary: Vocabulary) -> Fst:
+    spellings = _spellings(triphones, vocabulary)
+    phones = sorted({phone for spelling in spellings for phone in spelling.labels})
+    spellings, symbols = transducers.disambiguate(spellings, triphones.num_phones + 1)
+    grammar = transducers.unigram_fst((vocabulary.lookahead + vocabulary.surcharge)[1:].tolist())
+    lg = optimise(compose(transducers.lexicon_fst(spellings), grammar), summing=SUMMING)
+    context, symbols = triphones.context_fst(phones, symbols)
+    hmm, symbols = triphones.hmm_fst(symbols)
+    hclg = optimise(compose(hmm, compose(context, lg)), pinned=PINNED)
+    return transducers.erase_inputs(hclg, symbols)

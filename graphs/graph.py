@@ -1,0 +1,177 @@
+"""A decoding graph in flat arrays, and the folder that stores it (docs/formats.md)."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from leanbeam.formats.arrays import NUMPY_ERRORS, FloatArray, IntArray, check_version
+from leanbeam.formats.errors import FileError, MismatchError, located
+from leanbeam.formats.files import PathLike, replacing_folder
+from leanbeam.formats.openfst import Automaton, to_vector_fst
+from leanbeam.formats.symbols import read_symbols, symbols_text
+from leanbeam.graphs.hmms import Hmms
+from leanbeam.graphs.ngram import NGram
+
+_FORMAT = "leanbeam graph"
+_FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What a graph says about its scores, and how it is searched unless the user says otherwise."""
+
+    model: str | None
+    """The acoustic model that turns audio into scores, if leanbeam has one."""
+    num_units: int
+    frame_shift: float
+    """Seconds."""
+    acoustic_scale: float
+    word_penalty: float
+    beam: float
+    phones: list[str] = field(default_factory=list)
+    source: dict[str, Any] = field(default_factory=dict)
+    """Where it came from, for people to read."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Graph:
+    """HCLG with a unigram grammar, and the n-gram that the search composes with it.
+
+    Make one with `leanbeam.build_graph` or `Graph.load`.
+    """
+
+    fst: Automaton
+    hmms: Hmms
+    words: list[str]
+    ngram: NGram | None
+    lm_words: IntArray
+    """Each word's number in the n-gram."""
+    lookahead: FloatArray
+    """The cost of each word that the graph has paid, and that the n-gram's replaces."""
+    settings: Settings
+    folder: Path | None = None
+
+    def __repr__(self) -> str:
+        return (
+            f"<Graph of {self.fst.num_states:,} states, {len(self.fst.arcs):,} arcs "
+            f"and {len(self.words) - 1:,} words>"
+        )
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """A stored graph is pickled by its path, so that processes share one mapped copy."""
+        return (Graph.load, (self.folder,)) if self.folder else super().__reduce_ex__(protocol)
+
+    @property
+    def name(self) -> str:
+        """How a message refers to it."""
+        return f"the graph {self.folder}" if self.folder else "the graph"
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Names the arcs, states and labels that pruning weights are tied to, and the n-gram.
+
+        Costs are rounded first: their last bits may differ between machines.
+        """
+        digest = hashlib.sha256(_words_digest(self.words).encode())
+        arcs = self.fst.arcs
+        parts = [self.fst.first_arc, arcs["input"], arcs["word"], arcs["target"], self.hmms.units]
+        parts.append(np.rint(arcs["cost"].sum(dtype=np.float64, keepdims=True)))
+        if self.ngram:
+            parts += [self.ngram.words, self.ngram.steps["next"], self.lm_words]
+        for part in parts:
+            digest.update(np.ascontiguousarray(part).data)
+        return digest.hexdigest()[:16]
+
+    def save(self, folder: PathLike) -> None:
+        """Write a graph folder. Other files in it stay."""
+        folder = Path(folder)
+        if folder.exists() and not folder.is_dir():
+            raise FileError(f"{folder}: is a file, but a graph is a folder")
+        if (folder / "HCLG.fst").exists() and not (folder / "graph.json").exists():
+            raise FileError(f"{folder}: holds a graph that is not leanbeam's. Name another folder.")
+        header: dict[str, Any] = {
+            "format": _FORMAT,
+            "format_version": _FORMAT_VERSION,
+            "fingerprint": self.fingerprint,
+            "words_digest": _words_digest(self.words),
+            **asdict(self.settings),
+        }
+        with replacing_folder(folder) as temporary:
+            (temporary / "arrays").mkdir()
+            for name in ("fst", "hmms", "ngram"):
+                part = getattr(self, name)
+                header[name] = part and _save_fields(temporary, name, part)
+            for name in ("lm_words", "lookahead"):
+                np.save(_array_path(temporary, name), getattr(self, name))
+            (temporary / "HCLG.fst").write_bytes(to_vector_fst(self.fst))
+            (temporary / "words.txt").write_bytes(symbols_text(self.words).encode())
+            (temporary / "graph.json").write_text(json.dumps(header, indent=2) + "\n")
+
+    @classmethod
+    def load(cls, folder: PathLike) -> "Graph":
+        """Open a graph folder. Its arrays are mapped, not read."""
+        folder = Path(folder)
+        if not (folder / "graph.json").is_file():
+            why = "there is no graph.json in it" if folder.exists() else "no such folder"
+            raise FileError(f"{folder}: {why}. Make a graph with 'leanbeam build-graph'.")
+        words = read_symbols(folder / "words.txt")
+        with located(folder):
+            try:
+                header = json.loads((folder / "graph.json").read_bytes())
+                check_version(header, _FORMAT, _FORMAT_VERSION)
+                if header["words_digest"] != _words_digest(words):
+                    raise MismatchError("words.txt is not the one that this graph was built with")
+                graph = cls(
+                    _load_fields(folder, "fst", Automaton, header["fst"]),
+                    _load_fields(folder, "hmms", Hmms, header["hmms"]),
+                    words,
+                    header["ngram"] and _load_fields(folder, "ngram", NGram, header["ngram"]),
+                    _load_array(folder, "lm_words"),
+                    _load_array(folder, "lookahead"),
+                    Settings(**{f.name: header[f.name] for f in fields(Settings)}),
+                    folder.absolute(),
+                )
+                vars(graph)["fingerprint"] = header["fingerprint"]
+            except (ValueError, KeyError, TypeError):
+                raise FileError("graph.json is damaged. Build the graph again.") from None
+        return graph
+
+    def with_settings(self, **changes: Any) -> "Graph":
+        return replace(self, settings=replace(self.settings, **changes), folder=None)
+
+
+def _words_digest(words: list[str]) -> str:
+    return hashlib.sha256("\n".join(words[1:]).encode()).hexdigest()[:16]
+
+
+def _array_path(folder: Path, name: str) -> Path:
+    return folder / "arrays" / f"{name}.npy"
+
+
+def _load_array(folder: Path, name: str) -> NDArray[Any]:
+    try:
+        return np.asarray(np.load(_array_path(folder, name), mmap_mode="r"))
+    except (*NUMPY_ERRORS, FileNotFoundError):
+        raise FileError(f"arrays/{name}.npy is missing or cut off. Build the graph again.") from None
+
+
+def _save_fields(folder: Path, prefix: str, part: Any) -> dict[str, Any]:
+    """Store a dataclass's arrays, and give back its other fields."""
+    scalars = {}
+    for name, value in ((f.name, getattr(part, f.name)) for f in fields(part)):
+        if isinstance(value, np.ndarray):
+            np.save(_array_path(folder, f"{prefix}.{name}"), value)
+        else:
+            scalars[name] = value
+    return scalars
+
+
+def _load_fields(folder: Path, prefix: str, kind: Any, scalars: dict[str, Any]) -> Any:
+    names = (f.name for f in fields(kind) if f.name not in scalars)
+    return kind(**scalars, **{name: _load_array(folder, f"{prefix}.{name}") for name in names})

@@ -1,0 +1,113 @@
+"""The n-gram store: a back-off model as an automaton with failure transitions."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from leanbeam.formats.arrays import FloatArray, IntArray
+from leanbeam.formats.ngrams import SENTENCE_END, SENTENCE_START, NGramTable, NGramTables
+
+STATE = np.dtype([("first_arc", "<i4"), ("backoff", "<i4"), ("backoff_cost", "<f4")])
+STEP = np.dtype([("cost", "<f4"), ("next", "<i4")])
+
+
+@dataclass(frozen=True)
+class NGram:
+    """A state is a history. It has an arc for each word seen after it, and backs off for others.
+
+    State 0 is the empty history, whose arc w is for word w. A state backs off to a lower one.
+    """
+
+    states: NDArray[Any]
+    """STATE records, and one more that closes the last range of arcs."""
+    words: IntArray
+    """For each arc; rising within a state."""
+    steps: NDArray[Any]
+    """For each arc, a STEP record."""
+    start: int
+    end_word: int
+
+
+class _Trie:
+    """Node 0 is the empty history, and node i + 1 is the n-gram with key `keys[i]`.
+
+    A key is parent × vocabulary size + word. Parents come before their children, so appending
+    each order sorted keeps all the keys sorted.
+    """
+
+    def __init__(self, vocabulary_size: int) -> None:
+        self.size = vocabulary_size
+        self.keys: IntArray = np.zeros(0, np.int64)
+        self.cost: FloatArray = np.zeros(1, np.float32)
+        self.backoff_cost: FloatArray = np.zeros(1, np.float32)
+        self.suffix: IntArray = np.zeros(1, np.int32)
+        """The node of the longest proper suffix that is in the trie."""
+
+    def child(self, parents: IntArray, words: IntArray) -> IntArray:
+        """−1 where there is none."""
+        keys = parents.astype(np.int64) * self.size + words
+        order = np.argsort(keys)  # Sorted queries walk through memory once.
+        found = np.empty(len(keys), np.int32)
+        found[order] = np.searchsorted(self.keys, keys[order]).clip(max=len(self.keys) - 1)
+        return np.where(self.keys[found] == keys, found + 1, -1)
+
+    def add_order(self, keys: IntArray, cost: FloatArray, backoff_cost: FloatArray) -> None:
+        """A cost of NaN marks a prefix that the model lacks: it gets its backed-off cost."""
+        suffix, backed_off = np.zeros(len(keys), np.int32), np.zeros(len(keys), np.float32)
+        if len(self.keys):
+            histories, words = np.divmod(keys, self.size)
+            todo = np.arange(len(keys))
+            while len(todo):
+                backed_off[todo] += self.backoff_cost[histories]
+                histories = self.suffix[histories]
+                suffix[todo] = found = self.child(histories, words[todo])
+                todo, histories = todo[found < 0], histories[found < 0]
+        cost = np.where(np.isnan(cost), backed_off + self.cost[suffix], cost)
+        self.keys = np.concatenate([self.keys, keys])
+        self.cost = np.concatenate([self.cost, cost])
+        self.backoff_cost = np.concatenate([self.backoff_cost, backoff_cost])
+        self.suffix = np.concatenate([self.suffix, suffix])
+
+
+def _fill_trie(size: int, orders: list[NGramTable]) -> _Trie:
+    trie = _Trie(size)
+    # For each n-gram, the node of as many of its first words as have been added.
+    prefixes: list[IntArray] = [np.zeros(len(table.cost), np.int64) for table in orders]
+    for level, table in enumerate(orders):
+        wanted = [
+            nodes * size + longer.words[:, level]
+            for nodes, longer in zip(prefixes[level:], orders[level:], strict=True)
+        ]
+        keys, positions = np.unique(np.concatenate(wanted), return_inverse=True)
+        own, *others = np.split(positions, np.cumsum([len(w) for w in wanted])[:-1])
+        prefixes[level + 1 :] = [nodes + len(trie.cost) for nodes in others]
+        cost, backoff_cost = np.full(len(keys), np.nan, np.float32), np.zeros(len(keys), np.float32)
+        cost[own] = table.cost
+        if level + 1 < len(orders):
+            backoff_cost[own] = table.backoff_cost
+        trie.add_order(keys, cost, backoff_cost)
+    return trie
+
+
+def compile_ngram(tables: NGramTables, order: int | None = None) -> NGram:
+    """Build the automaton from the n-grams up to `order`."""
+    trie = _fill_trie(len(tables.vocabulary), tables.orders[:order])
+    parents, words = np.divmod(trie.keys, trie.size)
+    children = np.bincount(parents, minlength=len(trie.cost))
+    # Any other history predicts just as its suffix does, so paths in the two can merge.
+    is_state = (children > 0) | (trie.backoff_cost != 0)
+    standing_for = np.arange(len(is_state), dtype=np.int32)
+    while len(todo := np.flatnonzero(~is_state[standing_for])):
+        standing_for[todo] = trie.suffix[standing_for[todo]]
+    state_of = (np.cumsum(is_state, dtype=np.int32) - 1)[standing_for]
+
+    states = np.zeros(np.count_nonzero(is_state) + 1, STATE)
+    states["first_arc"][1:] = np.cumsum(children[is_state])
+    states["backoff"][:-1] = state_of[trie.suffix[is_state]]
+    states["backoff_cost"][:-1] = trie.backoff_cost[is_state]
+    steps = np.zeros(len(words), STEP)
+    steps["cost"], steps["next"] = trie.cost[1:], state_of[1:]
+    start = int(steps["next"][tables.vocabulary.index(SENTENCE_START)])
+    return NGram(states, words.astype(np.int32), steps, start, tables.vocabulary.index(SENTENCE_END))

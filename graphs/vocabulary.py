@@ -1,0 +1,82 @@
+"""Which words a graph has: those that both the lexicon and the language model can account for."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from leanbeam.formats.arrays import FloatArray, IntArray
+from leanbeam.formats.errors import MismatchError
+from leanbeam.formats.lexicon import Pronunciation
+from leanbeam.formats.ngrams import SENTENCE_END, SENTENCE_START, UNKNOWN, NGramTables
+
+_log = logging.getLogger(__name__)
+_LARGEST_LOOKAHEAD = 30.0  # A word with no unigram probability may still end a longer n-gram.
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """Word 0 is no word."""
+
+    words: list[str]
+    pronunciations: list[tuple[int, Pronunciation]]
+    lm_words: IntArray
+    """Each word's number in the language model."""
+    lookahead: FloatArray
+    """The unigram cost that stands in the graph until the search knows the word."""
+    surcharge: FloatArray
+    """What a word costs on top of its n-gram: the words behind <unk> share its probability."""
+
+
+def _some(words: Sequence[str]) -> str:
+    return ", ".join(words[:3]) + (", …" if len(words) > 3 else "")
+
+
+def match_vocabulary(
+    lexicon: list[Pronunciation], tables: NGramTables, *, warn: bool = True
+) -> Vocabulary:
+    """A word is spelt as in the language model, where case is all that differs."""
+    markers = {SENTENCE_START, SENTENCE_END}
+    lm_ids = {word: i for i, word in enumerate(tables.vocabulary) if word not in markers}
+    unknown = lm_ids.pop(UNKNOWN, lm_ids.pop(UNKNOWN.upper(), None))
+    spoken: dict[str, list[Pronunciation]] = {}
+    folded: dict[str, list[Pronunciation]] = {}
+    for entry in lexicon:
+        if entry.word not in markers:
+            spoken.setdefault(entry.word, []).append(entry)
+            folded.setdefault(entry.word.casefold(), []).append(entry)
+
+    known = {w: said for w in lm_ids if (said := spoken.get(w) or folded.get(w.casefold()))}
+    if not known:
+        raise MismatchError(
+            f"no word of the language model ({_some(list(lm_ids))}) is in the lexicon "
+            f"({_some(list(spoken))})"
+        )
+    used = {entry.word for entries in known.values() for entry in entries}
+    rest = [word for word in spoken if word not in used]
+    if warn and (unspoken := [word for word in lm_ids if word not in known]):
+        _log.warning(
+            "%d words of the language model are not in the lexicon, and are left out: %s",
+            len(unspoken),
+            _some(unspoken),
+        )
+    if unknown is None or tables.orders[0].cost[unknown] > _LARGEST_LOOKAHEAD:
+        if warn and rest:
+            _log.warning(
+                "%d words of the lexicon are left out, as the language model has neither them "
+                "nor <unk>: %s",
+                len(rest),
+                _some(rest),
+            )
+        rest = []
+
+    entries = known | {word: spoken[word] for word in rest}
+    lm_words = np.array([0, *(lm_ids[word] for word in known), *[unknown] * len(rest)], np.int32)
+    lookahead = np.minimum(tables.orders[0].cost[lm_words], _LARGEST_LOOKAHEAD)
+    lookahead[0] = 0
+    surcharge = np.zeros(len(lm_words), np.float32)
+    surcharge[len(known) + 1 :] = math.log(max(len(rest), 1))
+    pronunciations = [(i, entry) for i, said in enumerate(entries.values(), 1) for entry in said]
+    return Vocabulary(["<eps>", *entries], pronunciations, lm_words, lookahead, surcharge)
