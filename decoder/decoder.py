@@ -21,6 +21,10 @@ from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.ngram import NGram
 
 _NO_LIMIT = 2**31
+_LM_HOPE = 2.0
+"""Nats by which a word may be beyond the beam with its unigram, and still get its n-gram."""
+_COUNTED_SHARE = 0.75
+"""Training counts the hypotheses within this share of the beam, as it fits for a narrower one."""
 
 
 class _Stream(threading.local):
@@ -58,7 +62,6 @@ class Decoder:
             max_active=max_active,
             lattice_beam=lattice_beam,
         )
-        self._count_beam = self.options.beam
         self._prepare()
 
     def _prepare(self) -> None:
@@ -68,7 +71,7 @@ class Decoder:
             offsets += self.pruning.offsets(graph)
         with located(graph.name), core_errors(FileError):
             self._network = _core.Network(
-                _core_graph(graph), offsets, options.acoustic_scale, options.word_penalty
+                _core_graph(graph), offsets, options.acoustic_scale, options.word_penalty, _LM_HOPE
             )
         self._stream = _Stream()
 
@@ -97,7 +100,7 @@ class Decoder:
             max_active = min(options.max_active or _NO_LIMIT, _NO_LIMIT)
             with located(self.graph.name), core_errors(FileError):
                 stream.search = _core.Search(
-                    self._network, options.beam, max_active, options.lattice_beam, self._count_beam
+                    self._network, options.beam, max_active, options.lattice_beam, _COUNTED_SHARE * options.beam
                 )
         stream.search.begin()
         stream.frames = 0
@@ -106,8 +109,8 @@ class Decoder:
         """Search the utterance's next frames."""
         search, stream = self._search(), self._stream
         with core_errors(SearchError):
-            for block in checked_blocks(as_matrix(scores, self.graph), stream.frames):
-                search.advance(block)
+            for block, best in checked_blocks(as_matrix(scores, self.graph), stream.frames):
+                search.advance(block, best)
                 stream.frames += len(block)
 
     def finish(self) -> Result:

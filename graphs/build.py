@@ -12,18 +12,16 @@ from leanbeam.graphs import transducers
 from leanbeam.graphs.graph import Graph, Settings
 from leanbeam.graphs.hmms import Position
 from leanbeam.graphs.ngram import compile_ngram
-from leanbeam.graphs.transducers import Fst, Spelling, compose, optimise
+from leanbeam.graphs.transducers import Fst, Spelling, compose
 from leanbeam.graphs.triphones import Triphones
 from leanbeam.graphs.vocabulary import Vocabulary, match_vocabulary
 
 # Chosen for en-us on the tune set.
-SILENCE_COST = 1.0
+SILENCE_COST = 0.5
 NOISE_COST = 4.0
-ACOUSTIC_SCALE = 0.125
-WORD_PENALTY = 0.5
+ACOUSTIC_SCALE = 0.1
+WORD_PENALTY = 1.0
 BEAM = 11.0
-SUMMING = False
-PINNED = True
 
 
 def build_graph(
@@ -93,8 +91,8 @@ def _compose_hclg(triphones: Triphones, vocabulary: Vocabulary) -> Fst:
     phones = sorted({phone for spelling in spellings for phone in spelling.labels})
     spellings, symbols = transducers.disambiguate(spellings, triphones.num_phones + 1)
     grammar = transducers.unigram_fst((vocabulary.lookahead + vocabulary.surcharge)[1:].tolist())
-    lg = optimise(compose(transducers.lexicon_fst(spellings), grammar), summing=SUMMING)
+    lg = transducers.optimise_words(compose(transducers.lexicon_fst(spellings), grammar))
     context, symbols = triphones.context_fst(phones, symbols)
     hmm, symbols = triphones.hmm_fst(symbols)
-    hclg = optimise(compose(hmm, compose(context, lg)), pinned=PINNED)
+    hclg = transducers.optimise_paths(compose(hmm, compose(context, lg)))
     return transducers.erase_inputs(hclg, symbols)

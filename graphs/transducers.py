@@ -80,20 +80,27 @@ def compose(left: Fst, right: Fst) -> Fst:
     return fst.compose(left.arcsort("olabel"), right.arcsort("ilabel"))
 
 
-def optimise(graph: Fst, *, summing: bool = False, pinned: bool = False) -> Fst:
-    """Determinise, then minimise without moving weights or labels.
+def optimise_words(lg: Fst) -> Fst:
+    """Determinise and minimise L ∘ G, so that words share their beginnings and their ends.
 
-    Determinisation moves costs towards the start of a word, which is the look-ahead: the cost of
-    the best word that can follow or, with `summing`, of all of them together.
+    This moves costs towards the start of a word, which is the look-ahead. In the log semiring a
+    prefix costs what all of its words together do, and that prunes better than the best of them.
     """
-    if summing:
-        graph = fst.determinize(fst.arcmap(graph, map_type="to_log"), delta=_DELTA)
-        graph = fst.arcmap(graph, map_type="to_std")
-    elif pinned:
-        pairs = fst.EncodeMapper("standard", encode_labels=True)
-        graph = fst.determinize(graph.encode(pairs), delta=_DELTA).decode(pairs)
-    else:
-        graph = fst.determinize(graph, delta=_DELTA)
+    summed = fst.determinize(fst.arcmap(lg, map_type="to_log"), delta=_DELTA)
+    return _minimise(fst.arcmap(summed, map_type="to_std"))
+
+
+def optimise_paths(hclg: Fst) -> Fst:
+    """Determinise and minimise, with each word label left on its arc.
+
+    Delaying the labels too would push many into the cross-word fan-out, and triple the arcs.
+    """
+    pairs = fst.EncodeMapper("standard", encode_labels=True)
+    return _minimise(fst.determinize(hclg.encode(pairs), delta=_DELTA).decode(pairs))
+
+
+def _minimise(graph: Fst) -> Fst:
+    """Without moving weights or labels."""
     graph = fst.arcmap(graph, map_type="quantize", delta=_DELTA)
     codes = fst.EncodeMapper("standard", encode_labels=True, encode_weights=True)
     return graph.encode(codes).minimize(allow_nondet=True).decode(codes)

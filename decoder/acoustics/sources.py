@@ -60,13 +60,14 @@ def as_matrix(scores: Any, graph: Graph) -> FloatArray:
     return matrix
 
 
-def checked_blocks(matrix: FloatArray, first_frame: int) -> Iterator[FloatArray]:
-    """The matrix in the blocks and the type that the core takes."""
+def checked_blocks(matrix: FloatArray, first_frame: int) -> Iterator[tuple[FloatArray, FloatArray]]:
+    """The matrix in the blocks and the type that the core takes, with each frame's best score."""
     for first in range(0, len(matrix), _BLOCK_FRAMES):
         block = np.ascontiguousarray(matrix[first : first + _BLOCK_FRAMES], np.float32)
-        if not block.max() < np.inf:
-            frame = first_frame + first + int(np.argmin((block < np.inf).all(axis=1)))
+        best = block.max(axis=1)
+        if not best.max() < np.inf:
+            frame = first_frame + first + int(np.argmin(best < np.inf))
             raise SearchError(f"frame {frame} has a score that is NaN or +inf")
-        if block[0].min() >= 0 and block.min() >= 0 and np.allclose(block.sum(axis=1), 1, atol=1e-2):
+        if best[0] > 0 and block.min() >= 0 and np.allclose(block.sum(axis=1), 1, atol=1e-2):
             raise SearchError("these scores are probabilities. Give their logarithms.")
-        yield block
+        yield block, best

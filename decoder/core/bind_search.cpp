@@ -56,9 +56,9 @@ struct BoundNetwork {
   Network network;
 
   BoundNetwork(const BoundGraph& graph, Input<float> offsets, float acoustic_scale,
-               float word_penalty)
+               float word_penalty, float lm_hope)
       : borrowed(graph.borrowed),
-        network(graph.arrays, span_of(offsets), acoustic_scale, word_penalty) {}
+        network(graph.arrays, span_of(offsets), acoustic_scale, word_penalty, lm_hope) {}
 };
 
 // The three functions below turn run-time choices into the policies of BeamSearch.
@@ -100,9 +100,9 @@ struct BoundSearch {
 
   void begin() { search->begin(); }
 
-  void advance(Input<float, 2> scores) {
-    require(scores.shape(1) == num_units, "the scores have the wrong width");
-    without_gil([&] { search->advance(scores.data(), scores.shape(0)); });
+  void advance(Input<float, 2> scores, Input<float> best_scores) {
+    require(scores.shape(1) == num_units && best_scores.size() == scores.shape(0), "the scores have the wrong shape");
+    without_gil([&] { search->advance(scores.data(), best_scores.data(), scores.shape(0)); });
   }
 
   Outcome finish() {
@@ -159,14 +159,14 @@ void bind_search(nb::module_& module) {
            "arcs"_a, "first_arc"_a, "final_cost"_a, "start"_a, "num_units"_a, "hmm_units"_a,
            "hmm_topology"_a, "transitions"_a, "ngram"_a.none(), "lm_words"_a, "lookahead"_a);
   nb::class_<BoundNetwork>(module, "Network")
-      .def(nb::init<const BoundGraph&, Input<float>, float, float>(), "graph"_a, "offsets"_a,
-           "acoustic_scale"_a, "word_penalty"_a);
+      .def(nb::init<const BoundGraph&, Input<float>, float, float, float>(), "graph"_a, "offsets"_a,
+           "acoustic_scale"_a, "word_penalty"_a, "lm_hope"_a);
   nb::class_<BoundSearch>(module, "Search")
       .def(nb::init<const BoundNetwork&, float, size_t, std::optional<float>, float>(), "network"_a,
            "beam"_a, "max_active"_a, "lattice_beam"_a.none(), "count_beam"_a,
            nb::keep_alive<1, 2>())
       .def("begin", &BoundSearch::begin)
-      .def("advance", &BoundSearch::advance, "scores"_a)
+      .def("advance", &BoundSearch::advance, "scores"_a, "best_scores"_a)
       .def("finish", &BoundSearch::finish);
 }
 

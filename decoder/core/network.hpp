@@ -1,9 +1,11 @@
 // The graph as the search reads it: checked once, with every constant folded in.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <optional>
 #include <span>
+#include <tuple>
 #include <vector>
 
 #include "common.hpp"
@@ -40,18 +42,23 @@ struct GraphArrays {
   std::span<const float> lookahead;
 };
 
-// All that it takes to turn an arc down, which is what happens to most, in 16 bytes.
+// An arc as the search meets it.
 struct Gate {
+  float hope;    // The cost that it is first tried with, before any n-gram is looked up.
+  float offset;  // The sum of its pruning weights.
   float cost;    // With the word penalty, and with the unigram look-ahead taken back.
-  float offset;  // The sum of the arc's pruning weights.
   int32_t first_unit;
   WordId word;
+  int32_t hmm;
+  StateId target;
+  ArcId arc;
 };
 
-// A state's arcs are [first, first_emitting) without input, then up to the next state's `first`.
-struct ArcRange {
-  ArcId first;
-  ArcId first_emitting;
+// A state's gates are [first, first_emitting) without input, then up to the next state's `first`.
+// Each run is sorted by hope + offset, so that a loop over it can end at the first that fails.
+struct GateRange {
+  int32_t first;
+  int32_t first_emitting;
 };
 
 // Immutable, so any number of searches share one.
@@ -59,19 +66,29 @@ struct Network {
   GraphArrays graph;
   float acoustic_scale;
   std::vector<Gate> gates;
-  std::vector<ArcRange> ranges;
+  std::vector<GateRange> ranges;
   std::vector<Transition> transitions;  // Scaled, as they belong to the acoustic model.
 
+  // A word's n-gram is looked up only if the arc would survive with `lm_hope` nats less than its
+  // unigram. Most arcs that the search tries are rare words, and this spares nearly all of them.
   Network(const GraphArrays& arrays, std::span<const float> offsets, float acoustic_scale,
-          float word_penalty)
+          float word_penalty, float lm_hope)
       : graph(arrays), acoustic_scale(acoustic_scale) {
     check_hmms();
     check_language_model();
-    fold_arcs(offsets, word_penalty);
+    fold_arcs(offsets, word_penalty, lm_hope);
     index_states();
     for (const Transition& t : graph.transitions) {
       transitions.push_back({acoustic_scale * t.stay, acoustic_scale * t.leave});
     }
+  }
+
+  std::span<const Gate> epsilons(StateId state) const {
+    return {gates.data() + ranges[state].first, gates.data() + ranges[state].first_emitting};
+  }
+
+  std::span<const Gate> emitting(StateId state) const {
+    return {gates.data() + ranges[state].first_emitting, gates.data() + ranges[state + 1].first};
   }
 
  private:
@@ -99,7 +116,7 @@ struct Network {
     }
   }
 
-  void fold_arcs(std::span<const float> offsets, float word_penalty) {
+  void fold_arcs(std::span<const float> offsets, float word_penalty, float lm_hope) {
     require(offsets.size() == graph.arcs.size(), "there must be one offset for each arc");
     gates.reserve(graph.arcs.size());
     for (const Arc& arc : graph.arcs) {
@@ -109,7 +126,9 @@ struct Network {
       const float cost = arc.cost + (arc.word ? word_penalty - graph.lookahead[arc.word] : 0);
       const float offset = offsets[gates.size()];
       require(is_cost(cost) && std::isfinite(offset), "an arc's cost is not a number");
-      gates.push_back({cost, offset, graph.hmm_units[arc.input * graph.hmm_states], arc.word});
+      const float hope = arc.word && graph.ngram ? arc.cost - lm_hope : cost;
+      gates.push_back({hope, offset, cost, graph.hmm_units[arc.input * graph.hmm_states], arc.word,
+                       arc.input, arc.target, ArcId(gates.size())});
     }
   }
 
@@ -122,10 +141,11 @@ struct Network {
       const ArcId first = graph.first_arc[state], end = graph.first_arc[state + 1];
       require(first <= end && size_t(end) <= graph.arcs.size(), "the arcs are out of order");
       require(is_cost(graph.final_cost[state]), "a final cost is not a number");
-      ArcId arc = first;
-      while (arc < end && graph.arcs[arc].input == 0) ++arc;
-      ranges.push_back({first, arc});
-      for (; arc < end; ++arc) require(graph.arcs[arc].input != 0, "the arcs are not sorted");
+      const auto own = std::span(gates).subspan(first, end - first);
+      std::ranges::sort(own, {}, [](const Gate& gate) {
+        return std::tuple(gate.hmm != 0, gate.hope + gate.offset, gate.arc);
+      });
+      ranges.push_back({first, first + int32_t(std::ranges::count(own, 0, &Gate::hmm))});
     }
     ranges.push_back({graph.first_arc[count], graph.first_arc[count]});
   }

@@ -25,12 +25,33 @@ struct Outcome {
   std::optional<RecordedLattice> lattice;
 };
 
+// The scaled acoustic costs of one frame.
+class UnitCost {
+ public:
+  UnitCost(const float* scores, float best_score, float acoustic_scale)
+      : scores_(scores), scale_(-acoustic_scale), lowest_(cost_of(best_score)) {}
+
+  float operator()(int32_t unit) const { return cost_of(scores_[unit]); }
+  float lowest() const { return lowest_; }
+
+ private:
+  // Stands in for a score of minus infinity, so that no frame can end every path.
+  static constexpr float kImpossible = 1e4f;
+
+  float cost_of(float score) const { return std::min(scale_ * score, kImpossible); }
+
+  const float* scores_;
+  float scale_;
+  float lowest_;
+};
+
 class Search {
  public:
   virtual ~Search() = default;
   virtual void begin() = 0;
-  // `scores` holds `frames` rows of log-likelihoods, none of them NaN or plus infinity.
-  virtual void advance(const float* scores, size_t frames) = 0;
+  // `scores` holds `frames` rows of log-likelihoods, none of them NaN or plus infinity, and
+  // `best_scores` the highest of each row.
+  virtual void advance(const float* scores, const float* best_scores, size_t frames) = 0;
   virtual Outcome finish() = 0;
 };
 
@@ -56,10 +77,11 @@ class BeamSearch final : public Search {
     running_ = true;
   }
 
-  void advance(const float* scores, size_t frames) override {
+  [[gnu::flatten]] void advance(const float* scores, const float* best_scores, size_t frames) override {
     require(running_, "call begin() first");
     for (size_t row = 0; row < frames; ++row) {
-      const UnitCost unit_cost{scores + row * network_.graph.num_units, -network_.acoustic_scale};
+      const UnitCost unit_cost(scores + row * network_.graph.num_units, best_scores[row],
+ network_.acoustic_scale);
       reach_nodes(frame_beam_);
       step_tokens(unit_cost);
       for (const Node& node : nodes_) enter_arcs(node, unit_cost);
@@ -89,14 +111,6 @@ class BeamSearch final : public Search {
   }
 
  private:
-  struct UnitCost {
-    // Stands in for a score of minus infinity, so that no frame can end every path.
-    static constexpr float kImpossible = 1e4f;
-    const float* scores;
-    float scale;
-    float operator()(int32_t unit) const { return std::min(scale * scores[unit], kImpossible); }
-  };
-
   // Fills `nodes_` with the states that paths reach between the last frame and the next.
   void reach_nodes(float beam) {
     node_index_.reset(nodes_.size());
@@ -115,8 +129,7 @@ class BeamSearch final : public Search {
   void leave_arc(const ArcToken& token, int hmm_state, float transition_cost) {
     const float cost = token.cost[hmm_state] + transition_cost;
     const Trail& trail = token.trail[hmm_state];
-    const StateId target = network_.graph.arcs[token.arc].target;
-    const NodeId node = arrive(target, token.next_history, cost, trail.node, token.arc);
+    const NodeId node = arrive(token.target, token.next_history, cost, trail.node, token.arc);
     if constexpr (Recorder::kKeepsLattice) {
       recorder_.add_link(trail, node, token.arc, token.graph_cost, base_cost_ + cost);
     }
@@ -132,8 +145,7 @@ class BeamSearch final : public Search {
     }
     node->cost = cost;
     recorder_.set_best(node->id, {from, arc, frame_}, base_cost_ + cost);
-    const ArcRange range = network_.ranges[state];
-    if (range.first < range.first_emitting && !node->queued) {
+    if (!network_.epsilons(state).empty() && !node->queued) {
       node->queued = true;
       queue_.push_back(int32_t(node - nodes_.data()));
     }
@@ -149,8 +161,8 @@ class BeamSearch final : public Search {
       for (int32_t position : round_) {
         nodes_[position].queued = false;
         const Node node = nodes_[position];
-        for_each_epsilon(node, beam, [&](ArcId arc, StateId target, LmStep step) {
-          arrive(target, step.next, node.cost + step.cost, node.id, arc);
+        for_each_epsilon(node, beam, [&](const Gate& gate, LmStep step) {
+          arrive(gate.target, step.next, node.cost + step.cost, node.id, gate.arc);
         });
       }
     }
@@ -160,26 +172,24 @@ class BeamSearch final : public Search {
   // Only once costs have settled, or a node that was improved would be linked twice.
   void link_epsilons(float beam) {
     for (const Node& node : nodes_) {
-      for_each_epsilon(node, beam, [&](ArcId arc, StateId target, LmStep step) {
-        const float cost = node.cost + step.cost;
+      for_each_epsilon(node, beam, [&](const Gate& gate, LmStep step) {
+        const float deficit = node.cost + std::max(gate.hope, step.cost);
+        const NodeId reached = node_index_.find(nodes_, gate.target, step.next)->id;
         Trail trail{node.id};
-        trail.observe(cost);
-        const NodeId reached = node_index_.find(nodes_, target, step.next)->id;
-        recorder_.add_link(trail, reached, arc, step.cost, base_cost_ + cost);
-        recorder_.count_active(arc, cost);
+        trail.observe(deficit);
+        recorder_.add_link(trail, reached, gate.arc, step.cost,
+                           base_cost_ + (node.cost + step.cost));
+        recorder_.count_active(gate.arc, deficit);
       });
     }
   }
 
   template <class Visit>
   void for_each_epsilon(const Node& node, float beam, Visit visit) {
-    const ArcRange range = network_.ranges[node.state];
-    for (ArcId arc = range.first; arc < range.first_emitting; ++arc) {
-      const Gate& gate = network_.gates[arc];
+    for (const Gate& gate : network_.epsilons(node.state)) {
+      if (!survives(node.cost + gate.hope, gate.offset, beam)) break;
       const LmStep step = graph_step(gate, node.history);
-      if (survives(node.cost + step.cost, gate.offset, beam)) {
-        visit(arc, network_.graph.arcs[arc].target, step);
-      }
+      if (survives(node.cost + step.cost, gate.offset, beam)) visit(gate, step);
     }
   }
 
@@ -205,36 +215,39 @@ class BeamSearch final : public Search {
   // `best_` can only fall from here on, so an arc that fails now would fail at the end of the
   // frame too, and needs no token.
   void enter_arcs(const Node& node, UnitCost unit_cost) {
-    const ArcId end = network_.ranges[node.state + 1].first;
-    for (ArcId arc = network_.ranges[node.state].first_emitting; arc < end; ++arc) {
-      const Gate& gate = network_.gates[arc];
-      const LmStep step = graph_step(gate, node.history);
-      const float cost = node.cost + step.cost + unit_cost(gate.first_unit);
-      if (cost < best_) {
-        best_ = cost;
-      } else if (!survives(cost - best_, gate.offset, pruning_.beam())) {
-        continue;
-      }
-      ArcToken* token = token_index_.find(tokens_, arc, node.history);
-      if (!token) token = &add_token(arc, node, step);
+    const float beam = pruning_.beam();
+    for (const Gate& gate : network_.emitting(node.state)) {
+      const float hope = node.cost + gate.hope - best_;
+      if (!survives(hope + unit_cost.lowest(), gate.offset, beam)) break;
+      const float acoustic_cost = unit_cost(gate.first_unit);
+      if (!survives(hope + acoustic_cost, gate.offset, beam)) continue;
+
+      ArcToken* token = token_index_.find(tokens_, gate.arc, node.history);
+      const LmStep step = token ? LmStep{token->graph_cost, token->next_history}
+                                : graph_step(gate, node.history);
+      const float cost = node.cost + step.cost + acoustic_cost;
+      if (!survives(cost - best_, gate.offset, beam)) continue;
+      if (!token) token = &add_token(gate, node, step);
       if (cost < token->cost[0]) {
         token->cost[0] = cost;
         token->trail[0] = Trail{node.id};
+        if constexpr (Recorder::kKeepsLattice) token->trail[0].max_deficit = hope + acoustic_cost;
+        best_ = std::min(best_, cost);
       }
     }
   }
 
-  ArcToken& add_token(ArcId arc, const Node& from, LmStep step) {
+  ArcToken& add_token(const Gate& gate, const Node& from, LmStep step) {
     const GraphArrays& graph = network_.graph;
-    const int32_t hmm = graph.arcs[arc].input;
     ArcToken& token = tokens_.emplace_back();
     token.cost.fill(kInfinity);
     token.trail.fill(Trail{from.id});
-    std::copy_n(&graph.hmm_units[hmm * States], States, token.unit.begin());
-    token.first_transition = graph.hmm_topology[hmm] * States;
-    token.offset = network_.gates[arc].offset;
+    std::copy_n(&graph.hmm_units[gate.hmm * States], States, token.unit.begin());
+    token.first_transition = graph.hmm_topology[gate.hmm] * States;
+    token.offset = gate.offset;
     token.graph_cost = step.cost;
-    token.arc = arc;
+    token.arc = gate.arc;
+    token.target = gate.target;
     token.history = from.history;
     token.next_history = step.next;
     token_index_.add_last(tokens_);
@@ -250,8 +263,10 @@ class BeamSearch final : public Search {
     size_t kept = 0;
     for (const ArcToken& candidate : tokens_) {
       const float deficit = candidate.best_cost() - best;
+      std::array<float, States> deficits = candidate.cost;
+      for (float& cost : deficits) cost -= best;
       ArcToken& token = tokens_[kept] = candidate;
-      for (float& cost : token.cost) cost -= best;
+      token.cost = deficits;
       if constexpr (Recorder::kKeepsLattice) {
         for (int s = 0; s < States; ++s) token.trail[s].observe(token.cost[s]);
         recorder_.count_active(token.arc, deficit);

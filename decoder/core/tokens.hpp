@@ -22,6 +22,7 @@ struct Token {
   float offset;
   float graph_cost;
   ArcId arc;
+  StateId target;
   History history;
   History next_history;
   int32_t chain;

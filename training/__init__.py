@@ -1,0 +1,1 @@
+"""Learning where to prune, and measuring what it gains."""

@@ -1,0 +1,82 @@
+"""The wide search's lattices: made once for each utterance, and kept for later fits."""
+
+import hashlib
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from leanbeam.decoder.batch import decode_with_all
+from leanbeam.decoder.decoder import Decoder
+from leanbeam.decoder.lattice.lattice import Lattice, SearchTrace
+from leanbeam.formats.arrays import load_npz, save_npz
+from leanbeam.formats.corpus import Utterance
+from leanbeam.formats.errors import FileError, located
+
+_FORMAT = "leanbeam training lattice"
+_FORMAT_VERSION = 1
+
+
+class LatticeCache:
+    """One file for each utterance, named by its content, in a folder named by the search."""
+
+    def __init__(self, decoder: Decoder, root: Path) -> None:
+        self._decoder = decoder
+        search = _digest(str(asdict(decoder.options)))[:8]
+        self.folder = root / f"{decoder.graph.fingerprint}-{search}"
+        with located(self.folder):
+            self.folder.mkdir(parents=True, exist_ok=True)
+
+    def lattice(self, utterance: Utterance) -> tuple[Lattice, float, bool]:
+        """The lattice, the CPU seconds that making it took, and whether that was just now.
+
+        It is always read back from its file, so a later fit sees just the same numbers.
+        """
+        path = self.folder / f"{_digest(utterance.content.identity())[:24]}.npz"
+        try:
+            return *self._load(path), False
+        except FileError:  # Not there, or damaged.
+            decoded = decode_with_all([self._decoder], utterance)
+            lattice = decoded.results[0].lattice
+            assert lattice is not None
+            _save(path, lattice, decoded.search_seconds[0] + decoded.score_seconds)
+            return *self._load(path), True
+
+    def _load(self, path: Path) -> tuple[Lattice, float]:
+        header, stored = load_npz(path, _FORMAT, _FORMAT_VERSION)
+        graph, graph_arc = self._decoder.graph, stored["graph_arc"]
+        arcs = graph.fst.arcs
+        active_count = np.zeros(len(arcs), np.int32)
+        active_count[np.cumsum(stored["active_gaps"])] = stored["active_count"]
+        deficits = (stored[name].astype(np.float32) for name in ("mean_deficit", "max_deficit"))
+        mean_deficit, max_deficit = deficits
+        lattice = Lattice(
+            **{name: stored[name] for name in _STORED_AS_THEY_ARE},
+            word=arcs["word"][graph_arc],
+            input=arcs["input"][graph_arc],
+            words=graph.words,
+            acoustic_scale=self._decoder.options.acoustic_scale,
+            trace=SearchTrace(graph_arc, mean_deficit, max_deficit, active_count),
+        )
+        return lattice, header["seconds"]
+
+
+_STORED_AS_THEY_ARE = ("source", "target", "duration", "graph_cost", "acoustic_cost", "final_cost")
+
+
+def _save(path: Path, lattice: Lattice, seconds: float) -> None:
+    trace = lattice.trace
+    assert trace is not None
+    active = np.flatnonzero(trace.active_count)
+    arrays = {name: getattr(lattice, name) for name in _STORED_AS_THEY_ARE} | {
+        "graph_arc": trace.graph_arc,
+        "mean_deficit": trace.mean_deficit.clip(-1e3, 1e3).astype(np.float16),
+        "max_deficit": trace.max_deficit.clip(-1e3, 1e3).astype(np.float16),
+        "active_gaps": np.diff(active, prepend=0).astype(np.int32),
+        "active_count": trace.active_count[active],
+    }
+    save_npz(path, _FORMAT, _FORMAT_VERSION, {"seconds": seconds}, arrays)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()
