@@ -47,6 +47,7 @@ class Decoder:
         *,
         pruning: Pruning | PathLike | None = None,
         beam: float | None = None,
+        min_active: int = 0,
         max_active: int | None = None,
         acoustic_scale: float | None = None,
         word_penalty: float | None = None,
@@ -59,6 +60,7 @@ class Decoder:
             beam=defaults.beam if beam is None else beam,
             acoustic_scale=defaults.acoustic_scale if acoustic_scale is None else acoustic_scale,
             word_penalty=defaults.word_penalty if word_penalty is None else word_penalty,
+            min_active=min_active,
             max_active=max_active,
             lattice_beam=lattice_beam,
         )
@@ -71,7 +73,7 @@ class Decoder:
             offsets += self.pruning.offsets(graph)
         with located(graph.name), core_errors(FileError):
             self._network = _core.Network(
-                _core_graph(graph), offsets, options.acoustic_scale, options.word_penalty, _LM_HOPE
+                _core_graph(graph, options.acoustic_scale), offsets, options.acoustic_scale, options.word_penalty, _LM_HOPE
             )
         self._stream = _Stream()
 
@@ -100,7 +102,7 @@ class Decoder:
             max_active = min(options.max_active or _NO_LIMIT, _NO_LIMIT)
             with located(self.graph.name), core_errors(FileError):
                 stream.search = _core.Search(
-                    self._network, options.beam, max_active, options.lattice_beam, _COUNTED_SHARE * options.beam
+                    self._network, options.beam, min(options.min_active, _NO_LIMIT), max_active, options.lattice_beam, _COUNTED_SHARE * options.beam
                 )
         stream.search.begin()
         stream.frames = 0
@@ -118,8 +120,9 @@ class Decoder:
         with core_errors(SearchError):
             outcome = self._search().finish()
         recording, scale = outcome.lattice, self.options.acoustic_scale
+        arcs, end_frames = self.graph.fst.arcs[outcome.arcs()], outcome.end_frames()
         return Result(
-            words=timed_words(self.graph, outcome.arcs(), outcome.end_frames()),
+            words=timed_words(self.graph, arcs, end_frames, complete=outcome.complete),
             cost=outcome.cost,
             partial=not outcome.complete,
             frames=outcome.frames,
@@ -142,7 +145,7 @@ def core_ngram(ngram: NGram) -> _core.NGram:
     return _core.NGram(states, ngram.words, steps, ngram.start, ngram.end_word)
 
 
-def _core_graph(graph: Graph) -> _core.Graph:
+def _core_graph(graph: Graph, acoustic_scale: float) -> _core.Graph:
     if len(graph.lookahead) != len(graph.words):
         raise FileError("the word tables differ in length")
     return _core.Graph(
@@ -152,8 +155,9 @@ def _core_graph(graph: Graph) -> _core.Graph:
         graph.fst.start,
         graph.settings.num_units,
         graph.hmms.units,
+        graph.hmms.entry_unit,
         graph.hmms.topology,
-        graph.hmms.transitions,
+        graph.hmms.transitions * (acoustic_scale if graph.hmms.acoustic_transitions else 1),
         core_ngram(graph.ngram) if graph.ngram else None,
         graph.lm_words,
         graph.lookahead,

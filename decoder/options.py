@@ -17,6 +17,9 @@ class SearchOptions:
     word_penalty: float
     """Nats added for each word."""
 
+    min_active: int = 0
+    """The beam widens where fewer hypotheses than this would go on from a frame."""
+
     max_active: int | None = None
     """At most this many hypotheses go on from a frame."""
 
@@ -30,6 +33,8 @@ class SearchOptions:
             raise OptionError(f"acoustic_scale must be positive, got {self.acoustic_scale}")
         if not math.isfinite(self.word_penalty):
             raise OptionError(f"word_penalty must be a number, got {self.word_penalty}")
+        if self.min_active < 0:
+            raise OptionError(f"min_active must not be negative, got {self.min_active}")
         if self.max_active is not None and self.max_active < 1:
             raise OptionError(f"max_active must be at least 1, got {self.max_active}")
         if self.lattice_beam is not None and not self.lattice_beam >= 0:

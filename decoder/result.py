@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass, field
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.formats.arrays import IntArray
@@ -28,24 +31,22 @@ class Result:
         return " ".join(word.text for word in self.words)
 
 
-def timed_words(graph: Graph, arcs: IntArray, end_frames: IntArray) -> tuple[Word, ...]:
+def timed_words(
+    graph: Graph, arcs: NDArray[Any], end_frames: IntArray, *, complete: bool
+) -> tuple[Word, ...]:
     """The n-th word label belongs to the n-th run of HMMs that make up a word.
 
-    The label's own arc says nothing: determinisation moves it to where the word becomes certain.
-    On a path that is cut short, a label may lack its HMMs or the reverse; such a word is dropped.
+    The label's own arc is only a rough guide, for graphs that do not mark their words:
+    determinisation moves it to where the word becomes certain. On a path that is cut short, a
+    label may lack its HMMs or the reverse; such a word is dropped.
     """
-    taken = graph.fst.arcs[arcs]
-    emitting = taken["input"] != 0
-    positions = graph.hmms.position[taken["input"][emitting]]
-    boundaries = np.r_[0, end_frames[emitting]]
-    opens = np.flatnonzero((positions != Position.INSIDE) & (positions != Position.LAST))
-    is_word = positions[opens] != Position.FILLER
-    starts = boundaries[opens][is_word]
-    ends = boundaries[np.r_[opens, len(positions)][1:]][is_word]
-    shift = graph.settings.frame_shift
-    return tuple(
-        Word(graph.words[word], round(start * shift, 6), round(end * shift, 6))
-        for word, start, end in zip(
-            taken["word"][taken["word"] != 0].tolist(), starts.tolist(), ends.tolist(), strict=False
-        )
-    )
+    boundaries = np.r_[0, end_frames]
+    positions = np.where(arcs["input"] != 0, graph.hmms.position[arcs["input"]], Position.INSIDE)
+    labelled = np.flatnonzero(arcs["word"])
+    opening = np.flatnonzero((positions != Position.INSIDE) & (positions != Position.LAST))
+    is_word = positions[opening] != Position.FILLER
+    if np.count_nonzero(is_word) != len(labelled) and (complete or not len(opening)):
+        opening, is_word = labelled, np.ones(len(labelled), bool)
+    seconds = (boundaries[np.r_[opening, len(arcs)]] * graph.settings.frame_shift).round(6)
+    texts = (graph.words[word] for word in arcs["word"][labelled].tolist())
+    return tuple(map(Word, texts, seconds[:-1][is_word].tolist(), seconds[1:][is_word].tolist()))

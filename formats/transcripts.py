@@ -1,10 +1,10 @@
-"""Words with times, written as text, CTM, JSON or SRT."""
+"""Words with times, written as text with or without its key, CTM, JSON or SRT."""
 
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-FORMATS = ("text", "ctm", "json", "srt")
+FORMATS = ("text", "plain", "ctm", "json", "srt")
 _CUE_CHARACTERS = 42
 _CUE_SECONDS = 6.0
 _CUE_PAUSE = 0.7
@@ -22,6 +22,8 @@ def render(form: str, key: str, words: Sequence[Word], **details: object) -> str
     """One utterance's lines. JSON, which is one object a line, has the `details` too."""
     if form == "text":
         return " ".join([key, *(word.text for word in words)]) + "\n"
+    if form == "plain":
+        return _text(words) + "\n"
     if form == "ctm":
         return "".join(f"{key} 1 {w.start:.2f} {w.end - w.start:.2f} {w.text}\n" for w in words)
     if form == "json":

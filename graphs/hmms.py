@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
+import numpy as np
+
 from leanbeam.formats.arrays import FloatArray, IntArray
 
 
@@ -31,9 +33,23 @@ class Hmms:
 
     units: IntArray
     """Labels × states: the column of the scores that each state reads."""
+    entry_unit: IntArray
+    """The column that an arc's first frame reads instead. It differs only in chain models."""
     topology: IntArray
     """For each label, its row of `transitions`."""
     transitions: FloatArray
-    """Topologies × states × (stay, leave), as unscaled acoustic costs."""
+    """Topologies × states × (stay, leave), as costs. Staying may be impossible."""
+    acoustic_transitions: bool
+    """These costs are acoustic, and are scaled as such; in Kaldi they are the graph's."""
+    frame_labels: IntArray
+    """Labels × 2: what an alignment calls an arc's first frame, and each later one."""
     phone: IntArray
     position: IntArray
+    """FIRST, ONLY or FILLER on the HMM that opens a word or a pause. All INSIDE if not known."""
+
+    def alignment(self, inputs: IntArray, durations: IntArray) -> IntArray:
+        """A label for each frame of these arcs."""
+        labels = np.repeat(self.frame_labels[inputs, 1], durations)
+        lasting = durations > 0
+        labels[(np.cumsum(durations) - durations)[lasting]] = self.frame_labels[inputs[lasting], 0]
+        return labels

@@ -120,8 +120,11 @@ class Triphones:
         positions, phones, sequences, topologies = np.unravel_index(np.r_[0, distinct], sizes)
         hmms = Hmms(
             units=definition.sequences[sequences],
+            entry_unit=definition.sequences[sequences, 0],
             topology=topologies.astype(np.int32),
             transitions=model.transition_costs(),
+            acoustic_transitions=True,
+            frame_labels=np.arange(len(sequences), dtype=np.int32).repeat(2).reshape(-1, 2),
             phone=phones.astype(np.int32),
             position=positions.astype(np.int32),
         )

@@ -22,7 +22,7 @@ class LatticeCache:
 
     def __init__(self, decoder: Decoder, root: Path) -> None:
         self._decoder = decoder
-        search = _digest(str(asdict(decoder.options)))[:8]
+        search = _digest(str((asdict(decoder.options), decoder.graph.settings.model)))[:8]
         self.folder = root / f"{decoder.graph.fingerprint}-{search}"
         with located(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -53,7 +53,7 @@ class LatticeCache:
         lattice = Lattice(
             **{name: stored[name] for name in _STORED_AS_THEY_ARE},
             word=arcs["word"][graph_arc],
-            input=arcs["input"][graph_arc],
+            alignment=graph.hmms.alignment(arcs["input"][graph_arc], stored["duration"]),
             words=graph.words,
             acoustic_scale=self._decoder.options.acoustic_scale,
             trace=SearchTrace(graph_arc, mean_deficit, max_deficit, active_count),

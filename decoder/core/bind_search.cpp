@@ -32,7 +32,7 @@ struct BoundGraph {
   GraphArrays arrays;
 
   BoundGraph(Records arcs, Input<int32_t> first_arc, Input<float> final_cost, StateId start,
-             int num_units, Input<int32_t, 2> hmm_units, Input<int32_t> hmm_topology,
+             int num_units, Input<int32_t, 2> hmm_units, Input<int32_t> hmm_entry_unit, Input<int32_t> hmm_topology,
              Input<float, 3> transitions, const BoundNGram* ngram, Input<int32_t> lm_words,
              Input<float> lookahead)
       : arrays{borrowed.as<Arc>(arcs),
@@ -42,6 +42,7 @@ struct BoundGraph {
                int(hmm_units.shape(1)),
                num_units,
                borrowed.as<int32_t>(hmm_units),
+               borrowed.as<int32_t>(hmm_entry_unit),
                borrowed.as<int32_t>(hmm_topology),
                borrowed.as<Transition>(transitions),
                ngram ? std::optional(ngram->ngram) : std::nullopt,
@@ -93,9 +94,9 @@ struct BoundSearch {
   std::unique_ptr<Search> search;
   size_t num_units;
 
-  BoundSearch(const BoundNetwork& bound, float beam, size_t max_active,
+  BoundSearch(const BoundNetwork& bound, float beam, size_t min_active, size_t max_active,
               std::optional<float> lattice_beam, float count_beam)
-      : search(choose_recorder(bound.network, {beam, max_active}, lattice_beam, count_beam)),
+      : search(choose_recorder(bound.network, {beam, min_active, max_active}, lattice_beam, count_beam)),
         num_units(bound.network.graph.num_units) {}
 
   void begin() { search->begin(); }
@@ -153,17 +154,17 @@ void bind_search(nb::module_& module) {
       .def(nb::init<Records, Input<int32_t>, Records, History, int32_t>())
       .def("lookup", &BoundNGram::lookup, "history"_a, "word"_a);
   nb::class_<BoundGraph>(module, "Graph")
-      .def(nb::init<Records, Input<int32_t>, Input<float>, StateId, int, Input<int32_t, 2>,
+      .def(nb::init<Records, Input<int32_t>, Input<float>, StateId, int, Input<int32_t, 2>, Input<int32_t>,
                     Input<int32_t>, Input<float, 3>, const BoundNGram*, Input<int32_t>,
                     Input<float>>(),
-           "arcs"_a, "first_arc"_a, "final_cost"_a, "start"_a, "num_units"_a, "hmm_units"_a,
+           "arcs"_a, "first_arc"_a, "final_cost"_a, "start"_a, "num_units"_a, "hmm_units"_a, "hmm_entry_unit"_a,
            "hmm_topology"_a, "transitions"_a, "ngram"_a.none(), "lm_words"_a, "lookahead"_a);
   nb::class_<BoundNetwork>(module, "Network")
       .def(nb::init<const BoundGraph&, Input<float>, float, float, float>(), "graph"_a, "offsets"_a,
            "acoustic_scale"_a, "word_penalty"_a, "lm_hope"_a);
   nb::class_<BoundSearch>(module, "Search")
-      .def(nb::init<const BoundNetwork&, float, size_t, std::optional<float>, float>(), "network"_a,
-           "beam"_a, "max_active"_a, "lattice_beam"_a.none(), "count_beam"_a,
+      .def(nb::init<const BoundNetwork&, float, size_t, size_t, std::optional<float>, float>(), "network"_a,
+           "beam"_a, "min_active"_a, "max_active"_a, "lattice_beam"_a.none(), "count_beam"_a,
            nb::keep_alive<1, 2>())
       .def("begin", &BoundSearch::begin)
       .def("advance", &BoundSearch::advance, "scores"_a, "best_scores"_a)

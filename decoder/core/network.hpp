@@ -35,8 +35,9 @@ struct GraphArrays {
   int hmm_states;
   int num_units;
   std::span<const int32_t> hmm_units;
+  std::span<const int32_t> hmm_entry_unit;
   std::span<const int32_t> hmm_topology;
-  std::span<const Transition> transitions;
+  std::span<const Transition> transitions;  // With any scale applied.
   std::optional<NGram> ngram;  // Already checked.
   std::span<const int32_t> lm_words;
   std::span<const float> lookahead;
@@ -67,7 +68,6 @@ struct Network {
   float acoustic_scale;
   std::vector<Gate> gates;
   std::vector<GateRange> ranges;
-  std::vector<Transition> transitions;  // Scaled, as they belong to the acoustic model.
 
   // A word's n-gram is looked up only if the arc would survive with `lm_hope` nats less than its
   // unigram. Most arcs that the search tries are rare words, and this spares nearly all of them.
@@ -78,9 +78,6 @@ struct Network {
     check_language_model();
     fold_arcs(offsets, word_penalty, lm_hope);
     index_states();
-    for (const Transition& t : graph.transitions) {
-      transitions.push_back({acoustic_scale * t.stay, acoustic_scale * t.leave});
-    }
   }
 
   std::span<const Gate> epsilons(StateId state) const {
@@ -94,17 +91,20 @@ struct Network {
  private:
   void check_hmms() const {
     require(graph.hmm_states > 0 && !graph.hmm_topology.empty() &&
+ graph.hmm_entry_unit.size() == graph.hmm_topology.size() &&
                 graph.hmm_units.size() == graph.hmm_topology.size() * graph.hmm_states,
             "the HMM tables differ in length");
-    for (int32_t unit : graph.hmm_units) {
-      require(in_range(unit, graph.num_units), "an HMM has a unit that the model lacks");
+    for (const auto& units : {graph.hmm_units, graph.hmm_entry_unit}) {
+      for (int32_t unit : units) {
+        require(in_range(unit, graph.num_units), "an HMM has a unit that the model lacks");
+      }
     }
     for (int32_t topology : graph.hmm_topology) {
       require(in_range(topology, graph.transitions.size() / graph.hmm_states),
               "an HMM has transitions that the model lacks");
     }
     for (const Transition& t : graph.transitions) {
-      require(std::isfinite(t.stay) && std::isfinite(t.leave), "a transition cost is not finite");
+      require(is_cost(t.stay) && std::isfinite(t.leave), "a transition cost is not a number");
     }
   }
 
@@ -127,7 +127,7 @@ struct Network {
       const float offset = offsets[gates.size()];
       require(is_cost(cost) && std::isfinite(offset), "an arc's cost is not a number");
       const float hope = arc.word && graph.ngram ? arc.cost - lm_hope : cost;
-      gates.push_back({hope, offset, cost, graph.hmm_units[arc.input * graph.hmm_states], arc.word,
+      gates.push_back({hope, offset, cost, graph.hmm_entry_unit[arc.input], arc.word,
                        arc.input, arc.target, ArcId(gates.size())});
     }
   }

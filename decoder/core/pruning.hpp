@@ -16,27 +16,40 @@ inline constexpr float kWidestBeam = 1e30f;
 
 class Pruning {
  public:
-  Pruning(float beam, size_t max_active)
-      : beam_(std::min(beam, kWidestBeam)), max_active_(max_active) {
+  Pruning(float beam, size_t min_active, size_t max_active)
+      : beam_(std::min(beam, kWidestBeam)), min_active_(min_active), max_active_(max_active) {
     require(beam > 0 && max_active > 0, "beam and max_active must be positive");
   }
 
-  float beam() const { return beam_; }
-
-  // The beam, or a narrower one that lets only `max_active` of the tokens through.
+  // The beam, moved as far as it takes for between `min_active` and `max_active` tokens to pass.
   template <class Token>
   float beam_for(const std::vector<Token>& tokens, float best) {
-    if (tokens.size() <= max_active_) return beam_;
+    if (tokens.size() <= max_active_ && min_active_ == 0) return beam_;
     margins_.clear();
-    for (const Token& token : tokens) margins_.push_back(token.best_cost() - best + token.offset);
-    const auto last_kept = margins_.begin() + (max_active_ - 1);
-    std::nth_element(margins_.begin(), last_kept, margins_.end());
-    return std::min(beam_, *last_kept);
+    size_t passing = 0;
+    for (const Token& token : tokens) {
+      margins_.push_back(token.best_cost() - best + token.offset);
+      passing += margins_.back() <= beam_;
+    }
+    const size_t wanted = std::min(std::max(passing, min_active_), max_active_);
+    if (wanted == passing) return beam_;
+    if (wanted > tokens.size()) return kWidestBeam;
+    std::nth_element(margins_.begin(), margins_.begin() + (wanted - 1), margins_.end());
+    return std::min(margins_[wanted - 1], kWidestBeam);
+  }
+
+  // For entering arcs after a frame that was pruned with `last_beam`. It follows that beam with
+  // some slack, so that the number of tokens can move towards the limits.
+  float entry_beam(float last_beam) const {
+    if (last_beam <= beam_) return std::min(last_beam + kSlack, beam_);
+    return min_active_ > 0 ? last_beam + kSlack : beam_;
   }
 
  private:
+  static constexpr float kSlack = 0.5f;
+
   float beam_;
-  size_t max_active_;
+  size_t min_active_, max_active_;
   std::vector<float> margins_;
 };
 

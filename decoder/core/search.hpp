@@ -84,7 +84,8 @@ class BeamSearch final : public Search {
  network_.acoustic_scale);
       reach_nodes(frame_beam_);
       step_tokens(unit_cost);
-      for (const Node& node : nodes_) enter_arcs(node, unit_cost);
+      const float entry_beam = pruning_.entry_beam(frame_beam_);
+      for (const Node& node : nodes_) enter_arcs(node, unit_cost, entry_beam);
       prune_tokens();
       ++frame_;
       if (recorder_.wants_collection()) collect_history();
@@ -118,9 +119,9 @@ class BeamSearch final : public Search {
     queue_.clear();
     if (frame_ == 0) arrive(network_.graph.start, lm_.start(), 0, kNone, kNone);
     for (const ArcToken& token : tokens_) {
-      if (survives(token.cost[States - 1], token.offset, beam)) {
+      if (token.cost[States - 1] == 0 || survives(token.cost[States - 1], token.offset, beam)) {
         leave_arc(token, States - 1,
-                  network_.transitions[token.first_transition + States - 1].leave);
+                  network_.graph.transitions[token.first_transition + States - 1].leave);
       }
     }
     follow_epsilons(beam);
@@ -205,7 +206,7 @@ class BeamSearch final : public Search {
     float best = kInfinity;
     int32_t position = 0;
     for (ArcToken& token : tokens_) {
-      token.step(network_.transitions.data(), unit_cost);
+      token.step(network_.graph.transitions.data(), unit_cost);
       best = std::min(best, token.best_cost());
       token_index_.add(token, position++);
     }
@@ -214,8 +215,7 @@ class BeamSearch final : public Search {
 
   // `best_` can only fall from here on, so an arc that fails now would fail at the end of the
   // frame too, and needs no token.
-  void enter_arcs(const Node& node, UnitCost unit_cost) {
-    const float beam = pruning_.beam();
+  void enter_arcs(const Node& node, UnitCost unit_cost, float beam) {
     for (const Gate& gate : network_.emitting(node.state)) {
       const float hope = node.cost + gate.hope - best_;
       if (!survives(hope + unit_cost.lowest(), gate.offset, beam)) break;
@@ -321,7 +321,7 @@ class BeamSearch final : public Search {
   int64_t evaluated_ = 0;
   double base_cost_ = 0;
   float best_ = 0;
-  float frame_beam_ = 0;  // The beam of the last frame, which `max_active` may have narrowed.
+  float frame_beam_ = 0;  // The beam of the last frame, which the limits on tokens may have moved.
 };
 
 }  // namespace leanbeam

@@ -8,6 +8,7 @@ import numpy as np
 from leanbeam.decoder import _core
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import OptionError, SearchError, core_errors
+from leanbeam.formats.lattices import LatticeArrays
 
 
 @dataclass(frozen=True)
@@ -39,21 +40,12 @@ class Hypothesis:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Lattice:
-    """An acyclic graph from node 0, as one array for each field of its arcs."""
+class Lattice(LatticeArrays):
+    """Acoustic costs are stored unscaled, and `acoustic_scale` weighs them wherever paths compete."""
 
-    source: IntArray
-    target: IntArray
-    word: IntArray
-    input: IntArray
-    duration: IntArray
-    graph_cost: FloatArray
-    acoustic_cost: FloatArray
-    """Unscaled."""
-    final_cost: FloatArray
-    """For each node; infinite where no path ends."""
-    words: Sequence[str]
-    acoustic_scale: float
+    words: Sequence[str] | None = None
+    """The text of each word number. Without it, a word's text is its number."""
+    acoustic_scale: float = 1.0
     trace: SearchTrace | None = None
 
     def __repr__(self) -> str:
@@ -93,6 +85,7 @@ class Lattice:
     def _hypothesis(self, arcs: IntArray, end: int) -> Hypothesis:
         graph_cost = float(self.graph_cost[arcs].sum(dtype=np.float64) + self.final_cost[end])
         acoustic_cost = float(self.acoustic_cost[arcs].sum(dtype=np.float64))
-        words = tuple(self.words[word] for word in self.word[arcs].tolist() if word)
+        numbers = filter(None, self.word[arcs].tolist())
+        words = tuple(self.words[word] if self.words else str(word) for word in numbers)
         cost = graph_cost + self.acoustic_scale * acoustic_cost
         return Hypothesis(words, cost, graph_cost, acoustic_cost, arcs)

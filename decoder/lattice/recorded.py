@@ -11,16 +11,19 @@ def from_recording(recording: _core.RecordedLattice, graph: Graph, scale: float)
     source, target, graph_arc = recording.source(), recording.target(), recording.arc()
     frame, graph_cost = recording.node_frame(), recording.graph_cost()
     duration = frame[target] - frame[source]
+    arcs, hmms = graph.fst.arcs[graph_arc], graph.hmms
+    if not hmms.acoustic_transitions:  # Such HMMs have one state, and leaving it is free.
+        stay = hmms.transitions[hmms.topology[arcs["input"]], 0, 0]
+        graph_cost += np.where(duration > 1, stay, 0) * (duration - 1)
     scaled = recording.arrival_cost() - recording.node_cost()[source] - graph_cost
-    arcs = graph.fst.arcs
     return Lattice(
         source=source,
         target=target,
-        word=arcs["word"][graph_arc],
-        input=arcs["input"][graph_arc],
-        duration=duration,
+        word=arcs["word"].copy(),
         graph_cost=graph_cost,
         acoustic_cost=np.where(duration > 0, scaled / scale, 0).astype(np.float32),
+        duration=duration,
+        alignment=hmms.alignment(arcs["input"], duration),
         final_cost=recording.final_cost(),
         words=graph.words,
         acoustic_scale=scale,
