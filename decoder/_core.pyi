@@ -4,6 +4,8 @@ from numpy.typing import NDArray
 
 _Array = NDArray[Any]
 
+LOOK_AHEAD_DELAY: int
+
 class NGram:
     def __init__(
         self, states: _Array, words: _Array, steps: _Array, start: int, end_word: int, /
@@ -21,6 +23,8 @@ class Graph:
         hmm_units: _Array,
         hmm_entry_unit: _Array,
         hmm_topology: _Array,
+        hmm_phone: _Array,
+        num_phones: int,
         transitions: _Array,
         ngram: NGram | None,
         lm_words: _Array,
@@ -63,8 +67,10 @@ class Search:
         max_active: int,
         lattice_beam: float | None,
         count_beam: float,
+        look_ahead: float,
     ) -> None: ...
     def begin(self) -> None: ...
+    def preview(self, scores: _Array) -> None: ...
     def advance(self, scores: _Array, best_scores: _Array) -> None: ...
     def finish(self) -> Outcome: ...
 

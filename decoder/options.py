@@ -17,6 +17,9 @@ class SearchOptions:
     word_penalty: float
     """Nats added for each word."""
 
+    look_ahead: float = 0.0
+    """The weight of the acoustic look-ahead in a hypothesis's deficit. It comes with pruning."""
+
     min_active: int = 0
     """The beam widens where fewer hypotheses than this would go on from a frame."""
 
@@ -33,6 +36,8 @@ class SearchOptions:
             raise OptionError(f"acoustic_scale must be positive, got {self.acoustic_scale}")
         if not math.isfinite(self.word_penalty):
             raise OptionError(f"word_penalty must be a number, got {self.word_penalty}")
+        if not 0 <= self.look_ahead < math.inf:
+            raise OptionError(f"look_ahead must not be negative, got {self.look_ahead}")
         if self.min_active < 0:
             raise OptionError(f"min_active must not be negative, got {self.min_active}")
         if self.max_active is not None and self.max_active < 1:

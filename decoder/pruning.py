@@ -12,9 +12,13 @@ from leanbeam.formats.errors import FileError, MismatchError
 from leanbeam.formats.files import PathLike
 from leanbeam.graphs.graph import Graph
 
-FEATURES = ("arc", "node", "isym")
+ARC_FEATURES = ("arc", "node", "isym")
+"""Those that depend on the arc alone, and fold into one offset for it."""
+LOOK_AHEAD = "ahead"
+FEATURES = (*ARC_FEATURES, LOOK_AHEAD)
 _FORMAT = "leanbeam pruning"
 _FORMAT_VERSION = 1
+_SETTINGS = ("beam", "acoustic_scale", "word_penalty", "look_ahead")
 
 
 def feature_values(graph: Graph, feature: str) -> tuple[IntArray, int]:
@@ -38,6 +42,8 @@ class Pruning:
     """The beam that they were fitted for."""
     acoustic_scale: float
     word_penalty: float
+    look_ahead: float = 0.0
+    """The weight of the acoustic look-ahead."""
     report: Mapping[str, Any] = field(default_factory=dict, repr=False)
     """How they were fitted, and what they gained on the audio that was held back."""
     path: Path | None = None
@@ -61,9 +67,7 @@ class Pruning:
     def save(self, path: PathLike) -> None:
         header = {
             "fingerprint": self.fingerprint,
-            "beam": self.beam,
-            "acoustic_scale": self.acoustic_scale,
-            "word_penalty": self.word_penalty,
+            **{name: getattr(self, name) for name in _SETTINGS},
             "report": dict(self.report),
         }
         save_npz(Path(path), _FORMAT, _FORMAT_VERSION, header, self.weights)
@@ -73,10 +77,9 @@ class Pruning:
         path = Path(path)
         header, weights = load_npz(path, _FORMAT, _FORMAT_VERSION)
         try:
-            if not weights.keys() <= set(FEATURES):
+            if not weights.keys() <= set(ARC_FEATURES):
                 raise KeyError
-            numbers = (float(header[name]) for name in ("beam", "acoustic_scale", "word_penalty"))
-            beam, scale, penalty = numbers
-            return cls(weights, header["fingerprint"], beam, scale, penalty, header["report"], path)
+            settings = {name: float(header[name]) for name in _SETTINGS}
+            return cls(weights, header["fingerprint"], **settings, report=header["report"], path=path)
         except (KeyError, TypeError, ValueError):
             raise FileError(f"{path}: the weights are damaged. Fit them again.") from None

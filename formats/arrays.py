@@ -32,12 +32,12 @@ def check_version(header: Any, kind: str, newest: int) -> None:
 
 
 def save_npz(
-    path: Path, kind: str, version: int, header: Mapping[str, Any], arrays: Mapping[str, Any]
+    path: Path, kind: str, version: int, header: Mapping[str, Any], arrays: Mapping[str, Any], *, compress: bool = True
 ) -> None:
     """Store arrays beside a JSON header that says what they are."""
     text = json.dumps({"format": kind, "format_version": version, **header})
     with replacing(path) as stream:
-        np.savez_compressed(stream, header=np.array(text), **arrays)
+        (np.savez_compressed if compress else np.savez)(stream, header=np.array(text), **arrays)
 
 
 def load_npz(path: Path, kind: str, newest: int) -> tuple[dict[str, Any], dict[str, Any]]:

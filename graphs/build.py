@@ -21,7 +21,7 @@ SILENCE_COST = 0.5
 NOISE_COST = 4.0
 ACOUSTIC_SCALE = 0.1
 WORD_PENALTY = 1.0
-BEAM = 11.0
+BEAM = 10.0
 
 
 def build_graph(

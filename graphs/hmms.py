@@ -44,6 +44,8 @@ class Hmms:
     frame_labels: IntArray
     """Labels × 2: what an alignment calls an arc's first frame, and each later one."""
     phone: IntArray
+    phone_units: IntArray
+    """States × phones: the context-independent units that the look-ahead reads; or empty."""
     position: IntArray
     """FIRST, ONLY or FILLER on the HMM that opens a word or a pause. All INSIDE if not known."""
 

@@ -126,6 +126,7 @@ class Triphones:
             acoustic_transitions=True,
             frame_labels=np.arange(len(sequences), dtype=np.int32).repeat(2).reshape(-1, 2),
             phone=phones.astype(np.int32),
+            phone_units=definition.sequences[definition.phones["sequence"][: self._bases]].T.copy(),
             position=positions.astype(np.int32),
         )
         return hmms, labels + 1

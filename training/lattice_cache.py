@@ -4,7 +4,10 @@ import hashlib
 from dataclasses import asdict
 from pathlib import Path
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from leanbeam.decoder.batch import decode_with_all
 from leanbeam.decoder.decoder import Decoder
@@ -44,19 +47,18 @@ class LatticeCache:
 
     def _load(self, path: Path) -> tuple[Lattice, float]:
         header, stored = load_npz(path, _FORMAT, _FORMAT_VERSION)
+        stored = {name: a.astype(np.float32 if a.dtype.kind == "f" else np.int32) for name, a in stored.items()}
         graph, graph_arc = self._decoder.graph, stored["graph_arc"]
         arcs = graph.fst.arcs
-        active_count = np.zeros(len(arcs), np.int32)
+        active_count = np.zeros((len(arcs), 2), np.int32)
         active_count[np.cumsum(stored["active_gaps"])] = stored["active_count"]
-        deficits = (stored[name].astype(np.float32) for name in ("mean_deficit", "max_deficit"))
-        mean_deficit, max_deficit = deficits
         lattice = Lattice(
             **{name: stored[name] for name in _STORED_AS_THEY_ARE},
             word=arcs["word"][graph_arc],
             alignment=graph.hmms.alignment(arcs["input"][graph_arc], stored["duration"]),
             words=graph.words,
             acoustic_scale=self._decoder.options.acoustic_scale,
-            trace=SearchTrace(graph_arc, mean_deficit, max_deficit, active_count),
+            trace=SearchTrace(graph_arc, stored["mean_deficit"], stored["max_deficit"], active_count),
         )
         return lattice, header["seconds"]
 
@@ -67,7 +69,7 @@ _STORED_AS_THEY_ARE = ("source", "target", "duration", "graph_cost", "acoustic_c
 def _save(path: Path, lattice: Lattice, seconds: float) -> None:
     trace = lattice.trace
     assert trace is not None
-    active = np.flatnonzero(trace.active_count)
+    active = np.flatnonzero(trace.active_count[:, 0] | trace.active_count[:, 1])
     arrays = {name: getattr(lattice, name) for name in _STORED_AS_THEY_ARE} | {
         "graph_arc": trace.graph_arc,
         "mean_deficit": trace.mean_deficit.clip(-1e3, 1e3).astype(np.float16),
@@ -75,7 +77,13 @@ def _save(path: Path, lattice: Lattice, seconds: float) -> None:
         "active_gaps": np.diff(active, prepend=0).astype(np.int32),
         "active_count": trace.active_count[active],
     }
-    save_npz(path, _FORMAT, _FORMAT_VERSION, {"seconds": seconds}, arrays)
+    narrowed = {name: _narrowest(array) for name, array in arrays.items()}
+    save_npz(path, _FORMAT, _FORMAT_VERSION, {"seconds": seconds}, narrowed, compress=False)
+
+
+def _narrowest(array: NDArray[Any]) -> NDArray[Any]:
+    """Counts in the fewest bytes: nearly as small as compressed, and much quicker to read."""
+    return array.astype(np.min_scalar_type(array.max(initial=0))) if array.dtype.kind == "i" else array
 
 
 def _digest(text: str) -> str:

@@ -22,13 +22,13 @@ class RiskTable:
     weight: FloatArray
 
 
-def risk_rows(lattice: Lattice, posteriors: FloatArray, risk: str) -> RiskTable:
+def risk_rows(lattice: Lattice, posteriors: FloatArray, risk: str, ahead: bool) -> RiskTable:
     """Arc-averaged risk (eq. 15) counts an arc's worst frame; frame-averaged (eq. 7), each."""
     trace = lattice.trace
     assert trace is not None
     if risk == "arc":
-        return RiskTable(trace.graph_arc, trace.max_deficit, posteriors)
-    return RiskTable(trace.graph_arc, trace.mean_deficit, posteriors * lattice.duration)
+        return RiskTable(trace.graph_arc, trace.max_deficit[:, int(ahead)], posteriors)
+    return RiskTable(trace.graph_arc, trace.mean_deficit[:, int(ahead)], posteriors * lattice.duration)
 
 
 class RiskSum:

@@ -32,7 +32,8 @@ struct BoundGraph {
   GraphArrays arrays;
 
   BoundGraph(Records arcs, Input<int32_t> first_arc, Input<float> final_cost, StateId start,
-             int num_units, Input<int32_t, 2> hmm_units, Input<int32_t> hmm_entry_unit, Input<int32_t> hmm_topology,
+             int num_units, Input<int32_t, 2> hmm_units, Input<int32_t> hmm_entry_unit,
+             Input<int32_t> hmm_topology, Input<int32_t> hmm_phone, int num_phones,
              Input<float, 3> transitions, const BoundNGram* ngram, Input<int32_t> lm_words,
              Input<float> lookahead)
       : arrays{borrowed.as<Arc>(arcs),
@@ -44,6 +45,8 @@ struct BoundGraph {
                borrowed.as<int32_t>(hmm_units),
                borrowed.as<int32_t>(hmm_entry_unit),
                borrowed.as<int32_t>(hmm_topology),
+               borrowed.as<int32_t>(hmm_phone),
+               num_phones,
                borrowed.as<Transition>(transitions),
                ngram ? std::optional(ngram->ngram) : std::nullopt,
                borrowed.as<int32_t>(lm_words),
@@ -62,47 +65,63 @@ struct BoundNetwork {
         network(graph.arrays, span_of(offsets), acoustic_scale, word_penalty, lm_hope) {}
 };
 
-// The three functions below turn run-time choices into the policies of BeamSearch.
-template <class Lm, class Recorder>
-std::unique_ptr<Search> choose_topology(const Network& network, Pruning pruning, Lm lm,
-                                        Recorder recorder) {
-  switch (network.graph.hmm_states) {
-    case 1:
-      return std::make_unique<BeamSearch<1, Lm, Recorder>>(network, pruning, lm, recorder);
-    case 3:
-      return std::make_unique<BeamSearch<3, Lm, Recorder>>(network, pruning, lm, recorder);
-    default:
-      throw std::invalid_argument("an HMM must have one or three states");
-  }
+struct Choices {
+  const Network& network;
+  Pruning pruning;
+  std::optional<float> lattice_beam;
+  float count_beam;
+  float look_ahead;
+};
+
+// The functions below turn run-time choices into the policies of BeamSearch, one each.
+template <int States, class Lm, class LookAhead>
+std::unique_ptr<Search> choose_recorder(const Choices& c, Lm lm, LookAhead ahead) {
+  const auto make = [&](auto recorder) -> std::unique_ptr<Search> {
+    using Chosen = BeamSearch<States, Lm, LookAhead, decltype(recorder)>;
+    return std::make_unique<Chosen>(c.network, c.pruning, lm, ahead, recorder);
+  };
+  if (!c.lattice_beam) return make(Traceback());
+  return make(LatticeRecorder(c.network.gates.size(), *c.lattice_beam, c.count_beam));
 }
 
-template <class Recorder>
-std::unique_ptr<Search> choose_lm(const Network& network, Pruning pruning, Recorder recorder) {
-  const GraphArrays& graph = network.graph;
-  if (!graph.ngram) return choose_topology(network, pruning, StaticLm(), recorder);
-  return choose_topology(network, pruning, OnTheFlyLm(*graph.ngram, graph.lm_words), recorder);
+template <int States, class LookAhead>
+std::unique_ptr<Search> choose_lm(const Choices& c, LookAhead ahead) {
+  const GraphArrays& graph = c.network.graph;
+  if (!graph.ngram) return choose_recorder<States>(c, StaticLm(), ahead);
+  return choose_recorder<States>(c, OnTheFlyLm(*graph.ngram, graph.lm_words), ahead);
 }
 
-std::unique_ptr<Search> choose_recorder(const Network& network, Pruning pruning,
-                                        std::optional<float> lattice_beam, float count_beam) {
-  if (!lattice_beam) return choose_lm(network, pruning, Traceback());
-  return choose_lm(network, pruning,
-                   LatticeRecorder(network.gates.size(), *lattice_beam, count_beam));
+std::unique_ptr<Search> choose_topology(const Choices& c) {
+  const int states = c.network.graph.hmm_states;
+  require(states == 3 || (states == 1 && !c.look_ahead),
+          "an HMM must have three states, or one and no look-ahead");
+  if (states == 1) return choose_lm<1>(c, NoLookAhead());
+  if (!c.look_ahead) return choose_lm<3>(c, NoLookAhead());
+  return choose_lm<3>(
+      c, PhoneLookAhead<3>(c.network.graph.num_phones, c.look_ahead, c.network.acoustic_scale));
 }
 
 struct BoundSearch {
   std::unique_ptr<Search> search;
-  size_t num_units;
+  size_t num_units, phone_states;
 
   BoundSearch(const BoundNetwork& bound, float beam, size_t min_active, size_t max_active,
-              std::optional<float> lattice_beam, float count_beam)
-      : search(choose_recorder(bound.network, {beam, min_active, max_active}, lattice_beam, count_beam)),
-        num_units(bound.network.graph.num_units) {}
+              std::optional<float> lattice_beam, float count_beam, float look_ahead)
+      : search(choose_topology(
+            {bound.network, {beam, min_active, max_active}, lattice_beam, count_beam, look_ahead})),
+        num_units(bound.network.graph.num_units),
+        phone_states(bound.network.graph.num_phones * bound.network.graph.hmm_states) {}
+
+  void preview(Input<float, 2> scores) {
+    require(scores.shape(1) == phone_states, "the scores have the wrong shape");
+    search->preview(scores.data(), scores.shape(0));
+  }
 
   void begin() { search->begin(); }
 
   void advance(Input<float, 2> scores, Input<float> best_scores) {
-    require(scores.shape(1) == num_units && best_scores.size() == scores.shape(0), "the scores have the wrong shape");
+    require(scores.shape(1) == num_units && best_scores.size() == scores.shape(0),
+            "the scores have the wrong shape");
     without_gil([&] { search->advance(scores.data(), best_scores.data(), scores.shape(0)); });
   }
 
@@ -149,24 +168,28 @@ void bind_outcome(nb::module_& module) {
 }  // namespace
 
 void bind_search(nb::module_& module) {
+  module.attr("LOOK_AHEAD_DELAY") = kLookAheadDelay;
   bind_outcome(module);
   nb::class_<BoundNGram>(module, "NGram")
       .def(nb::init<Records, Input<int32_t>, Records, History, int32_t>())
       .def("lookup", &BoundNGram::lookup, "history"_a, "word"_a);
   nb::class_<BoundGraph>(module, "Graph")
-      .def(nb::init<Records, Input<int32_t>, Input<float>, StateId, int, Input<int32_t, 2>, Input<int32_t>,
-                    Input<int32_t>, Input<float, 3>, const BoundNGram*, Input<int32_t>,
-                    Input<float>>(),
-           "arcs"_a, "first_arc"_a, "final_cost"_a, "start"_a, "num_units"_a, "hmm_units"_a, "hmm_entry_unit"_a,
-           "hmm_topology"_a, "transitions"_a, "ngram"_a.none(), "lm_words"_a, "lookahead"_a);
+      .def(nb::init<Records, Input<int32_t>, Input<float>, StateId, int, Input<int32_t, 2>,
+                    Input<int32_t>, Input<int32_t>, Input<int32_t>, int, Input<float, 3>,
+                    const BoundNGram*, Input<int32_t>, Input<float>>(),
+           "arcs"_a, "first_arc"_a, "final_cost"_a, "start"_a, "num_units"_a, "hmm_units"_a,
+           "hmm_entry_unit"_a, "hmm_topology"_a, "hmm_phone"_a, "num_phones"_a, "transitions"_a,
+           "ngram"_a.none(), "lm_words"_a, "lookahead"_a);
   nb::class_<BoundNetwork>(module, "Network")
       .def(nb::init<const BoundGraph&, Input<float>, float, float, float>(), "graph"_a, "offsets"_a,
            "acoustic_scale"_a, "word_penalty"_a, "lm_hope"_a);
   nb::class_<BoundSearch>(module, "Search")
-      .def(nb::init<const BoundNetwork&, float, size_t, size_t, std::optional<float>, float>(), "network"_a,
-           "beam"_a, "min_active"_a, "max_active"_a, "lattice_beam"_a.none(), "count_beam"_a,
-           nb::keep_alive<1, 2>())
+      .def(nb::init<const BoundNetwork&, float, size_t, size_t, std::optional<float>, float,
+                    float>(),
+           "network"_a, "beam"_a, "min_active"_a, "max_active"_a, "lattice_beam"_a.none(),
+           "count_beam"_a, "look_ahead"_a, nb::keep_alive<1, 2>())
       .def("begin", &BoundSearch::begin)
+      .def("preview", &BoundSearch::preview, "scores"_a)
       .def("advance", &BoundSearch::advance, "scores"_a, "best_scores"_a)
       .def("finish", &BoundSearch::finish);
 }

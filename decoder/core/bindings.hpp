@@ -4,8 +4,10 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
+#include <array>
 #include <memory>
 #include <span>
+#include <type_traits>
 #include <vector>
 
 #include "common.hpp"
@@ -46,18 +48,30 @@ class Borrowed {
   std::vector<nb::ndarray<nb::ro>> arrays_;
 };
 
+// A vector, or with a `width`, a matrix.
 template <class T>
-Output<T> to_numpy(std::vector<T> values) {
+  requires std::is_arithmetic_v<T>
+Output<T> to_numpy(std::vector<T> values, size_t width = 0) {
   using Values = std::vector<T>;
   auto owned = std::make_unique<Values>(std::move(values));
   nb::capsule owner(owned.get(), [](void* p) noexcept { delete static_cast<Values*>(p); });
   Values& kept = *owned.release();
+  if (width) return Output<T>(kept.data(), {kept.size() / width, width}, owner);
   return Output<T>(kept.data(), {kept.size()}, owner);
+}
+
+// Rows of a matrix.
+template <class T, size_t Width>
+Output<T> to_numpy(const std::vector<std::array<T, Width>>& rows) {
+  std::vector<T> values;
+  values.reserve(rows.size() * Width);
+  for (const auto& row : rows) values.insert(values.end(), row.begin(), row.end());
+  return to_numpy(std::move(values), Width);
 }
 
 // One field of each item.
 template <class Item, class T>
-Output<T> column(const std::vector<Item>& items, T Item::* field) {
+auto column(const std::vector<Item>& items, T Item::* field) {
   std::vector<T> values;
   values.reserve(items.size());
   for (const Item& item : items) values.push_back(item.*field);

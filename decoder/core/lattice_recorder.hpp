@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <span>
 #include <vector>
 
@@ -11,14 +12,18 @@
 
 namespace leanbeam {
 
+// How far a hypothesis is behind the frame's best: by costs alone, and with the look-ahead. One
+// lattice then serves for fitting either kind of search.
+using Deficits = std::array<float, 2>;
+
 // One passage through a graph arc.
 struct Link {
   NodeId source;
   NodeId target;
   ArcId arc;
   float graph_cost;
-  float mean_deficit;
-  float max_deficit;
+  Deficits mean_deficit;
+  Deficits max_deficit;
   double arrival_cost;  // Of the best path from the start that ends in this link.
 };
 
@@ -27,7 +32,7 @@ struct RecordedLattice {
   std::vector<int32_t> node_frame;
   std::vector<double> node_cost;
   std::vector<float> final_cost;
-  std::vector<int32_t> active_count;  // For each graph arc, the hypotheses that it has held.
+  std::vector<std::array<int32_t, 2>> active_count;  // For each graph arc and kind of deficit.
 };
 
 class LatticeRecorder : public Traceback {
@@ -36,12 +41,16 @@ class LatticeRecorder : public Traceback {
 
   struct Trail {
     NodeId node;
-    float deficit_sum = 0;
-    float max_deficit = -kInfinity;
+    float handicap = 0;  // What the path had to survive on entering, beyond its first deficit.
+    Deficits sum{0, 0};
+    Deficits max{-kInfinity, -kInfinity};
 
-    void observe(float deficit) {
-      deficit_sum += deficit;
-      max_deficit = std::max(max_deficit, deficit);
+    void observe(const Deficits& deficits) {
+      for (size_t i = 0; i < deficits.size(); ++i) {
+        sum[i] += deficits[i];
+        max[i] = std::max(max[i], deficits[i] + handicap);
+      }
+      handicap = 0;
     }
   };
 
@@ -56,7 +65,7 @@ class LatticeRecorder : public Traceback {
     Traceback::clear();
     links_.clear();
     costs_.clear();
-    active_count_.assign(num_arcs_, 0);
+    active_count_.assign(num_arcs_, {0, 0});
   }
 
   NodeId add_node() {
@@ -72,11 +81,14 @@ class LatticeRecorder : public Traceback {
   // An arc without input lasts no frame, and has the one deficit with which it was taken.
   void add_link(const Trail& trail, NodeId target, ArcId arc, float graph_cost, double cost) {
     const int32_t frames = std::max(1, steps_[target].frame - steps_[trail.node].frame);
-    links_.push_back(
-        {trail.node, target, arc, graph_cost, trail.deficit_sum / frames, trail.max_deficit, cost});
+    const Deficits mean{trail.sum[0] / frames, trail.sum[1] / frames};
+    links_.push_back({trail.node, target, arc, graph_cost, mean, trail.max, cost});
   }
 
-  void count_active(ArcId arc, float deficit) { active_count_[arc] += deficit <= count_beam_; }
+  void count_active(ArcId arc, const Deficits& deficits) {
+    for (size_t i = 0; i < deficits.size(); ++i)
+      active_count_[arc][i] += deficits[i] <= count_beam_;
+  }
 
   // Any live path may yet turn out the best, so each root starts with no extra cost.
   template <class ForEachRoot>
@@ -152,7 +164,7 @@ class LatticeRecorder : public Traceback {
   std::vector<Link> links_;
   std::vector<double> costs_;
   std::vector<float> extra_;
-  std::vector<int32_t> active_count_;
+  std::vector<std::array<int32_t, 2>> active_count_;
 };
 
 }  // namespace leanbeam

@@ -28,7 +28,7 @@ class Pruning {
     margins_.clear();
     size_t passing = 0;
     for (const Token& token : tokens) {
-      margins_.push_back(token.best_cost() - best + token.offset);
+      margins_.push_back(token.outlook - best + token.offset);
       passing += margins_.back() <= beam_;
     }
     const size_t wanted = std::min(std::max(passing, min_active_), max_active_);

@@ -1,5 +1,5 @@
 // Time-synchronous Viterbi beam search. This is the only search loop: the number of HMM states,
-// the language model and what is recorded are its compile-time policies.
+// the language model, the look-ahead and what is recorded are its compile-time policies.
 #pragma once
 
 #include <algorithm>
@@ -8,6 +8,7 @@
 
 #include "common.hpp"
 #include "lattice_recorder.hpp"
+#include "look_ahead.hpp"
 #include "network.hpp"
 #include "pair_index.hpp"
 #include "pruning.hpp"
@@ -52,37 +53,47 @@ class Search {
   // `scores` holds `frames` rows of log-likelihoods, none of them NaN or plus infinity, and
   // `best_scores` the highest of each row.
   virtual void advance(const float* scores, const float* best_scores, size_t frames) = 0;
+  // The scores of the look-ahead, if there is one, some way ahead of `advance`.
+  virtual void preview(const float* scores, size_t frames) = 0;
   virtual Outcome finish() = 0;
 };
 
-// Between frames every cost is a deficit: the best token's cost has been moved into `base_cost_`,
+// Between frames every outlook is a deficit: the best one has been moved into `base_cost_`,
 // a double, so that precision does not depend on the duration.
-template <int States, class Lm, class Recorder>
+template <int States, class Lm, class LookAhead, class Recorder>
 class BeamSearch final : public Search {
   using Trail = typename Recorder::Trail;
   using ArcToken = Token<States, Trail>;
 
  public:
-  BeamSearch(const Network& network, Pruning pruning, Lm lm, Recorder recorder)
-      : network_(network), pruning_(pruning), lm_(std::move(lm)), recorder_(std::move(recorder)) {}
+  BeamSearch(const Network& network, Pruning pruning, Lm lm, LookAhead ahead, Recorder recorder)
+      : network_(network),
+        pruning_(pruning),
+        lm_(std::move(lm)),
+        ahead_(std::move(ahead)),
+        recorder_(std::move(recorder)) {}
 
   void begin() override {
     tokens_.clear();
+    ahead_.clear();
     recorder_.clear();
     frame_ = 0;
     evaluated_ = 0;
     base_cost_ = 0;
+    lowest_cost_ = 0;
     // Nothing competes before the first frame, and pruning there could leave no path at all.
     frame_beam_ = kWidestBeam;
     running_ = true;
   }
 
-  [[gnu::flatten]] void advance(const float* scores, const float* best_scores, size_t frames) override {
+  [[gnu::flatten]] void advance(const float* scores, const float* best_scores,
+                                size_t frames) override {
     require(running_, "call begin() first");
     for (size_t row = 0; row < frames; ++row) {
       const UnitCost unit_cost(scores + row * network_.graph.num_units, best_scores[row],
- network_.acoustic_scale);
+                               network_.acoustic_scale);
       reach_nodes(frame_beam_);
+      ahead_.step();
       step_tokens(unit_cost);
       const float entry_beam = pruning_.entry_beam(frame_beam_);
       for (const Node& node : nodes_) enter_arcs(node, unit_cost, entry_beam);
@@ -91,6 +102,8 @@ class BeamSearch final : public Search {
       if (recorder_.wants_collection()) collect_history();
     }
   }
+
+  void preview(const float* scores, size_t frames) override { ahead_.preview(scores, frames); }
 
   Outcome finish() override {
     require(running_, "call begin() first");
@@ -119,7 +132,8 @@ class BeamSearch final : public Search {
     queue_.clear();
     if (frame_ == 0) arrive(network_.graph.start, lm_.start(), 0, kNone, kNone);
     for (const ArcToken& token : tokens_) {
-      if (token.cost[States - 1] == 0 || survives(token.cost[States - 1], token.offset, beam)) {
+      const float deficit = deficit_on_leaving(token, States - 1);
+      if (deficit == 0 || survives(deficit, token.offset, beam)) {
         leave_arc(token, States - 1,
                   network_.graph.transitions[token.first_transition + States - 1].leave);
       }
@@ -127,11 +141,16 @@ class BeamSearch final : public Search {
     follow_epsilons(beam);
   }
 
+  float deficit_on_leaving(const ArcToken& token, int hmm_state) const {
+    return token.cost[hmm_state] + ahead_.from_boundary(token.where.next);
+  }
+
   void leave_arc(const ArcToken& token, int hmm_state, float transition_cost) {
     const float cost = token.cost[hmm_state] + transition_cost;
-    const Trail& trail = token.trail[hmm_state];
+    Trail trail = token.trail[hmm_state];
     const NodeId node = arrive(token.target, token.next_history, cost, trail.node, token.arc);
     if constexpr (Recorder::kKeepsLattice) {
+      trail.max[1] = std::max(trail.max[1], deficit_on_leaving(token, hmm_state));
       recorder_.add_link(trail, node, token.arc, token.graph_cost, base_cost_ + cost);
     }
   }
@@ -174,24 +193,35 @@ class BeamSearch final : public Search {
   void link_epsilons(float beam) {
     for (const Node& node : nodes_) {
       for_each_epsilon(node, beam, [&](const Gate& gate, LmStep step) {
-        const float deficit = node.cost + std::max(gate.hope, step.cost);
+        const float cost = node.cost + step.cost;
+        const Deficits deficits{cost - lowest_cost_, cost + ahead_of(node)};
         const NodeId reached = node_index_.find(nodes_, gate.target, step.next)->id;
-        Trail trail{node.id};
-        trail.observe(deficit);
-        recorder_.add_link(trail, reached, gate.arc, step.cost,
-                           base_cost_ + (node.cost + step.cost));
-        recorder_.count_active(gate.arc, deficit);
+        Trail trail = trail_from(node, gate, step);
+        trail.observe(deficits);
+        recorder_.add_link(trail, reached, gate.arc, step.cost, base_cost_ + cost);
+        recorder_.count_active(gate.arc, deficits);
       });
     }
   }
 
   template <class Visit>
   void for_each_epsilon(const Node& node, float beam, Visit visit) {
+    const float deficit = node.cost + ahead_of(node);
     for (const Gate& gate : network_.epsilons(node.state)) {
-      if (!survives(node.cost + gate.hope, gate.offset, beam)) break;
+      if (!survives(deficit + gate.hope, gate.offset, beam)) break;
       const LmStep step = graph_step(gate, node.history);
-      if (survives(node.cost + step.cost, gate.offset, beam)) visit(gate, step);
+      if (survives(deficit + step.cost, gate.offset, beam)) visit(gate, step);
     }
+  }
+
+  float ahead_of(const Node& node) const {
+    return ahead_.from_boundary(network_.next_phone[node.state]);
+  }
+
+  static Trail trail_from(const Node& node, const Gate& gate, LmStep step) {
+    Trail trail{node.id};
+    if constexpr (Recorder::kKeepsLattice) trail.handicap = std::max(gate.hope - step.cost, 0.f);
+    return trail;
   }
 
   // The arc's cost in the graph composed with the language model.
@@ -201,13 +231,19 @@ class BeamSearch final : public Search {
     return {gate.cost + step.cost, step.next};
   }
 
+  float outlook(const ArcToken& token, int hmm_state) const {
+    return token.cost[hmm_state] + ahead_.from_state(token.where, hmm_state);
+  }
+
   void step_tokens(UnitCost unit_cost) {
     token_index_.reset(tokens_.size());
     float best = kInfinity;
     int32_t position = 0;
     for (ArcToken& token : tokens_) {
       token.step(network_.graph.transitions.data(), unit_cost);
-      best = std::min(best, token.best_cost());
+      token.outlook = kInfinity;
+      for (int s = 0; s < States; ++s) token.outlook = std::min(token.outlook, outlook(token, s));
+      best = std::min(best, token.outlook);
       token_index_.add(token, position++);
     }
     best_ = best;
@@ -216,23 +252,25 @@ class BeamSearch final : public Search {
   // `best_` can only fall from here on, so an arc that fails now would fail at the end of the
   // frame too, and needs no token.
   void enter_arcs(const Node& node, UnitCost unit_cost, float beam) {
+    const float least = unit_cost.lowest() + ahead_.lowest_entry(network_.next_phone[node.state]);
     for (const Gate& gate : network_.emitting(node.state)) {
       const float hope = node.cost + gate.hope - best_;
-      if (!survives(hope + unit_cost.lowest(), gate.offset, beam)) break;
+      if (!survives(hope + least, gate.offset, beam)) break;
       const float acoustic_cost = unit_cost(gate.first_unit);
-      if (!survives(hope + acoustic_cost, gate.offset, beam)) continue;
+      const float ahead = ahead_.from_state(gate.where, 0);
+      if (!survives(hope + acoustic_cost + ahead, gate.offset, beam)) continue;
 
       ArcToken* token = token_index_.find(tokens_, gate.arc, node.history);
-      const LmStep step = token ? LmStep{token->graph_cost, token->next_history}
-                                : graph_step(gate, node.history);
+      const LmStep step =
+          token ? LmStep{token->graph_cost, token->next_history} : graph_step(gate, node.history);
       const float cost = node.cost + step.cost + acoustic_cost;
-      if (!survives(cost - best_, gate.offset, beam)) continue;
+      if (!survives(cost + ahead - best_, gate.offset, beam)) continue;
       if (!token) token = &add_token(gate, node, step);
       if (cost < token->cost[0]) {
         token->cost[0] = cost;
-        token->trail[0] = Trail{node.id};
-        if constexpr (Recorder::kKeepsLattice) token->trail[0].max_deficit = hope + acoustic_cost;
-        best_ = std::min(best_, cost);
+        token->trail[0] = trail_from(node, gate, step);
+        token->outlook = std::min(token->outlook, cost + ahead);
+        best_ = std::min(best_, cost + ahead);
       }
     }
   }
@@ -246,6 +284,8 @@ class BeamSearch final : public Search {
     token.first_transition = graph.hmm_topology[gate.hmm] * States;
     token.offset = gate.offset;
     token.graph_cost = step.cost;
+    token.outlook = kInfinity;
+    token.where = gate.where;
     token.arc = gate.arc;
     token.target = gate.target;
     token.history = from.history;
@@ -262,18 +302,30 @@ class BeamSearch final : public Search {
     base_cost_ += best;
     size_t kept = 0;
     for (const ArcToken& candidate : tokens_) {
-      const float deficit = candidate.best_cost() - best;
-      std::array<float, States> deficits = candidate.cost;
-      for (float& cost : deficits) cost -= best;
+      const float deficit = candidate.outlook - best;
+      std::array<float, States> costs = candidate.cost;
+      for (float& cost : costs) cost -= best;
       ArcToken& token = tokens_[kept] = candidate;
-      token.cost = deficits;
-      if constexpr (Recorder::kKeepsLattice) {
-        for (int s = 0; s < States; ++s) token.trail[s].observe(token.cost[s]);
-        recorder_.count_active(token.arc, deficit);
-      }
+      token.cost = costs;
       kept += survives(deficit, token.offset, beam) | (deficit == 0);
     }
     tokens_.resize(kept);
+    if constexpr (Recorder::kKeepsLattice) observe_deficits();
+  }
+
+  void observe_deficits() {
+    float lowest = kInfinity;
+    for (const ArcToken& token : tokens_) lowest = std::min(lowest, std::ranges::min(token.cost));
+    for (ArcToken& token : tokens_) {
+      Deficits least{kInfinity, kInfinity};
+      for (int s = 0; s < States; ++s) {
+        const Deficits deficits{token.cost[s] - lowest, outlook(token, s)};
+        token.trail[s].observe(deficits);
+        least = {std::min(least[0], deficits[0]), std::min(least[1], deficits[1])};
+      }
+      recorder_.count_active(token.arc, least);
+    }
+    lowest_cost_ = lowest;
   }
 
   void collect_history() {
@@ -309,6 +361,7 @@ class BeamSearch final : public Search {
   const Network& network_;
   Pruning pruning_;
   Lm lm_;
+  LookAhead ahead_;
   Recorder recorder_;
 
   std::vector<ArcToken> tokens_;
@@ -320,8 +373,9 @@ class BeamSearch final : public Search {
   int32_t frame_ = 0;
   int64_t evaluated_ = 0;
   double base_cost_ = 0;
-  float best_ = 0;
-  float frame_beam_ = 0;  // The beam of the last frame, which the limits on tokens may have moved.
+  float best_ = 0;         // The lowest outlook so far in this frame.
+  float lowest_cost_ = 0;  // Among the last frame's tokens; kept only for lattices.
+  float frame_beam_ = 0;   // The beam of the last frame, which the limits on tokens may have moved.
 };
 
 }  // namespace leanbeam

@@ -107,9 +107,8 @@ class TiedMixtures {
   }
 
 #if defined(__x86_64__)
-  [[gnu::target("avx2,fma"), gnu::flatten]] void score_with_avx2(const float* features,
-                                                                 size_t frames,
-                                                                 float* scores) const {
+  [[gnu::target("avx2,fma"),
+    gnu::flatten]] void score_with_avx2(const float* features, size_t frames, float* scores) const {
     score_portably(features, frames, scores);
   }
 #endif
@@ -168,7 +167,8 @@ class TiedMixtures {
       }
     }
     for (size_t i = 0; i < width; ++i) likelihood[i] = fast_log(likelihood[i]) - common_cost;
-    for (size_t i = 0; i < codebook.senones.size(); ++i) scores[codebook.senones[i]] = likelihood[i];
+    for (size_t i = 0; i < codebook.senones.size(); ++i)
+      scores[codebook.senones[i]] = likelihood[i];
   }
 
   // Within 1e-5, and unlike std::log it vectorises: x = m · 2ᵉ with m near 1, and

@@ -19,6 +19,8 @@ struct Token {
   std::array<Trail, States> trail;  // Whatever the recorder carries along a path.
   std::array<int32_t, States> unit;
   int32_t first_transition;
+  PhonePair where;
+  float outlook;  // The least, over its states, of cost plus look-ahead.
   float offset;
   float graph_cost;
   ArcId arc;
@@ -28,12 +30,6 @@ struct Token {
   int32_t chain;
 
   std::pair<int32_t, int32_t> key() const { return {arc, history}; }
-
-  float best_cost() const {
-    float best = cost[0];
-    for (int s = 1; s < States; ++s) best = std::min(best, cost[s]);
-    return best;
-  }
 
   // One Viterbi step of a left-to-right HMM. Paths that enter the arc are added afterwards.
   template <class UnitCost>

@@ -18,6 +18,7 @@ class SearchTrace:
     graph_arc: IntArray
     """It gives the arrival node and the input symbol too."""
     mean_deficit: FloatArray
+    """Arcs × 2, like those below: by costs alone, and with the acoustic look-ahead."""
     max_deficit: FloatArray
     active_count: IntArray
     """For each arc of the *graph*, the hypotheses that it held, summed over frames."""

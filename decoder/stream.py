@@ -1,0 +1,63 @@
+"""Feeds one compiled search, an utterance at a time."""
+
+from collections import deque
+
+from leanbeam.decoder import _core
+from leanbeam.decoder.acoustics.sources import checked_blocks
+from leanbeam.decoder.options import SearchOptions
+from leanbeam.formats.arrays import FloatArray
+from leanbeam.formats.errors import FileError, SearchError, core_errors, located
+from leanbeam.graphs.graph import Graph
+
+_NO_LIMIT = 2**31
+_COUNTED_SHARE = 0.75
+"""Training counts the hypotheses within this share of the beam, as it fits for a narrower one."""
+
+
+class Stream:
+    """With the acoustic look-ahead, the last frames wait here until later ones have come."""
+
+    def __init__(self, network: _core.Network, graph: Graph, options: SearchOptions) -> None:
+        with located(graph.name), core_errors(FileError):
+            self._search = _core.Search(
+                network,
+                options.beam,
+                min(options.min_active, _NO_LIMIT),
+                min(options.max_active or _NO_LIMIT, _NO_LIMIT),
+                options.lattice_beam,
+                _COUNTED_SHARE * options.beam,
+                options.look_ahead,
+            )
+        self._phone_units = graph.hmms.phone_units.ravel()
+        self._delay = _core.LOOK_AHEAD_DELAY if options.look_ahead else 0
+        self._waiting: deque[tuple[FloatArray, FloatArray]] = deque()
+        self._given = self._searched = 0
+
+    def begin(self) -> None:
+        self._search.begin()
+        self._waiting.clear()
+        self._given = self._searched = 0
+
+    def advance(self, matrix: FloatArray) -> None:
+        with core_errors(SearchError):
+            for scores, best in checked_blocks(matrix, self._given):
+                if self._delay:
+                    self._search.preview(scores.take(self._phone_units, axis=1))
+                self._waiting.append((scores, best))
+                self._given += len(scores)
+                self._search_until(self._given - self._delay)
+        # The caller may write over its matrix once we return.
+        self._waiting = deque((s.copy() if s.base is not None else s, b) for s, b in self._waiting)
+
+    def finish(self) -> _core.Outcome:
+        with core_errors(SearchError):
+            self._search_until(self._given)
+            return self._search.finish()
+
+    def _search_until(self, frame: int) -> None:
+        while (wanted := frame - self._searched) > 0:
+            scores, best = self._waiting.popleft()
+            if len(scores) > wanted:
+                self._waiting.appendleft((scores[wanted:], best[wanted:]))
+            self._searched += min(wanted, len(scores))
+            self._search.advance(scores[:wanted], best[:wanted])
