@@ -33,7 +33,12 @@ class Graph:
 
 class Network:
     def __init__(
-        self, graph: Graph, offsets: _Array, acoustic_scale: float, word_penalty: float, lm_hope: float
+        self,
+        graph: Graph,
+        offsets: _Array,
+        acoustic_scale: float,
+        word_penalty: float,
+        lm_hope: float,
     ) -> None: ...
 
 class RecordedLattice:

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from leanbeam.decoder.acoustics.sources import score_blocks, scorer_for
 from leanbeam.decoder.decoder import Decoder
+from leanbeam.decoder.progress import Progress
 from leanbeam.decoder.result import Result
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.corpus import Corpus, Utterance
@@ -17,7 +18,12 @@ from leanbeam.formats.errors import Error, OptionError, located
 
 T = TypeVar("T")
 
-_worker = threading.local()
+
+class _Worker(threading.local):
+    abandoned = threading.Event()
+
+
+_worker = _Worker()
 
 
 class _Abandoned(Exception):
@@ -53,7 +59,7 @@ def decode_with_all(decoders: Sequence[Decoder], utterance: Utterance) -> Decode
 
     def advance(decoder: Decoder) -> None:
         for block in turn:
-            if getattr(_worker, "abandoned", None) and _worker.abandoned.is_set():
+            if _worker.abandoned.is_set():
                 raise _Abandoned
             decoder.advance(block)
 
@@ -72,9 +78,9 @@ def decode_with_all(decoders: Sequence[Decoder], utterance: Utterance) -> Decode
 
 
 def map_corpus(
-    work: Callable[[Utterance], T], corpus: Corpus, jobs: int = 1
-) -> Iterator[tuple[Utterance, T | Error]]:
-    """Each utterance with what `work` made of it, or with the error that names it."""
+    work: Callable[[Utterance], T], corpus: Corpus, jobs: int, progress: Progress, task: str
+) -> Iterator[tuple[Utterance, T]]:
+    """Each utterance with what `work` made of it. One that fails is reported and left out."""
     if jobs < 1:
         raise OptionError(f"jobs must be at least 1, got {jobs}")
 
@@ -85,7 +91,12 @@ def map_corpus(
         except Error as error:
             return utterance, error
 
-    return map(attempt, corpus) if jobs == 1 else _in_threads(attempt, corpus, jobs)
+    attempts = map(attempt, corpus) if jobs == 1 else _in_threads(attempt, corpus, jobs)
+    for utterance, outcome in progress.track(task, attempts, like=corpus):
+        if isinstance(outcome, Error):
+            progress.fail(outcome)
+        else:
+            yield utterance, outcome
 
 
 def _in_threads(work: Callable[[Utterance], T], corpus: Corpus, jobs: int) -> Iterator[T]:

@@ -1,7 +1,7 @@
 """Learned pruning weights, and the file that stores them (docs/formats.md)."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from leanbeam.formats.arrays import FloatArray, IntArray, load_npz, save_npz
 from leanbeam.formats.errors import FileError, MismatchError
 from leanbeam.formats.files import PathLike
+from leanbeam.formats.sphinx_model import EN_US
 from leanbeam.graphs.graph import Graph
 
 ARC_FEATURES = ("arc", "node", "isym")
@@ -80,6 +81,21 @@ class Pruning:
             if not weights.keys() <= set(ARC_FEATURES):
                 raise KeyError
             settings = {name: float(header[name]) for name in _SETTINGS}
-            return cls(weights, header["fingerprint"], **settings, report=header["report"], path=path)
+            return cls(
+                weights, header["fingerprint"], **settings, report=header["report"], path=path
+            )
         except (KeyError, TypeError, ValueError):
             raise FileError(f"{path}: the weights are damaged. Fit them again.") from None
+
+
+def shipped_pruning(graph: Graph) -> Pruning | None:
+    """The weights that come with leanbeam, if they are for this graph.
+
+    Another graph of the same acoustic model still gets the look-ahead, which knows no arcs.
+    """
+    if graph.settings.model != EN_US:
+        return None
+    shipped = Pruning.load(Path(__file__).with_name("en-us.npz"))
+    if shipped.fingerprint == graph.fingerprint:
+        return shipped
+    return replace(shipped, weights={}, fingerprint=graph.fingerprint, report={}, path=None)

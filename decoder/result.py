@@ -1,7 +1,6 @@
 """What a search gives back, and how a path of arcs becomes words with times."""
 
 from dataclasses import dataclass, field
-
 from typing import Any
 
 import numpy as np

@@ -32,7 +32,13 @@ def check_version(header: Any, kind: str, newest: int) -> None:
 
 
 def save_npz(
-    path: Path, kind: str, version: int, header: Mapping[str, Any], arrays: Mapping[str, Any], *, compress: bool = True
+    path: Path,
+    kind: str,
+    version: int,
+    header: Mapping[str, Any],
+    arrays: Mapping[str, Any],
+    *,
+    compress: bool = True,
 ) -> None:
     """Store arrays beside a JSON header that says what they are."""
     text = json.dumps({"format": kind, "format_version": version, **header})

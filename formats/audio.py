@@ -49,7 +49,9 @@ class Audio:
                 yield resampler.resample_chunk(block, last=left == 0) if resampler else block
 
     def pieces(self, longest: float) -> list["Audio"]:
-        """Equal stretches of at most `longest` seconds."""
+        """Equal stretches of at most `longest` seconds. A command's output stays whole."""
+        if not isinstance(self.source, Path):
+            return [self]
         with self._open() as sound:
             start, end = (sample / sound.samplerate for sample in self._samples(sound))
         if end - start <= longest:
@@ -79,7 +81,9 @@ class Audio:
 
         try:
             with (
-                self.source.open("rb") if isinstance(self.source, Path) else io.BytesIO(self._piped())
+                self.source.open("rb")
+                if isinstance(self.source, Path)
+                else io.BytesIO(self._piped())
             ) as stream:
                 seekable = stream if stream.seekable() else io.BytesIO(stream.read())
                 with soundfile.SoundFile(_Nameless(seekable)) as sound:

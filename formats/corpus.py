@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -91,6 +92,12 @@ def _unique(utterances: Corpus) -> Iterator[Utterance]:
         yield utterance
 
 
+def unique_keys(corpora: list[Corpus]) -> Corpus:
+    """One corpus after another."""
+    joined = _unique(chain.from_iterable(corpora))
+    return list(joined) if all(isinstance(corpus, list) for corpus in corpora) else joined
+
+
 def _listed(path: Path, pipes: bool) -> list[Utterance]:
     if not path.exists():
         raise FileError(f"{path}: no such file or folder")
@@ -99,7 +106,9 @@ def _listed(path: Path, pipes: bool) -> list[Utterance]:
             keys = [name.removesuffix(".npy") for name in archive.namelist()]
         stamp = file_stamp(path)
         return [
-            Utterance(key, f"{path}, utterance {key}", Scores(partial(_load, path, key), stamp + key))
+            Utterance(
+                key, f"{path}, utterance {key}", Scores(partial(_load, path, key), stamp + key)
+            )
             for key in keys
         ]
     if not path.is_dir():

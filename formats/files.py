@@ -64,24 +64,24 @@ def write_text(path: Path, text: str) -> None:
 
 
 @contextmanager
-def replacing_folder(path: Path) -> Iterator[Path]:
-    """Fill a temporary folder, then put it in the place of `path`.
+def replacing_folder(path: Path, last: str) -> Iterator[Path]:
+    """Fill a temporary folder, then move what is in it to `path`, whose other files stay.
 
-    Files of an earlier folder that have no namesake in the new one are carried over.
+    The file `last` marks the folder as whole: it is taken away first, and put in last.
     """
     with located(path):
         path = path.resolve()
-        temporary, old = _temporary_name(path), _temporary_name(path)
+        temporary = _temporary_name(path / "new" if path.exists() else path)
         temporary.mkdir(parents=True)
         try:
             yield temporary
-            if path.exists():
-                path.rename(old)
-            temporary.rename(path)
+            if not path.exists():
+                temporary.rename(path)
+                return
+            (path / last).unlink(missing_ok=True)
+            for entry in sorted(temporary.iterdir(), key=lambda entry: entry.name == last):
+                if entry.is_dir():
+                    shutil.rmtree(path / entry.name, ignore_errors=True)
+                entry.replace(path / entry.name)
         finally:
             shutil.rmtree(temporary, ignore_errors=True)
-        if old.exists():
-            for entry in old.iterdir():
-                if not os.path.lexists(path / entry.name):
-                    entry.rename(path / entry.name)
-            shutil.rmtree(old)

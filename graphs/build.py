@@ -26,14 +26,14 @@ BEAM = 10.0
 
 def build_graph(
     *,
-    model: PathLike = EN_US,
+    model: PathLike | None = None,
     lexicon: PathLike | None = None,
     lm: PathLike | None = None,
     order: int | None = None,
 ) -> Graph:
     if order is not None and order < 1:
         raise OptionError(f"order must be at least 1, got {order}")
-    sphinx = SphinxModel.find(str(model))
+    sphinx = SphinxModel.find(str(model or EN_US))
     lexicon_path, lm_path = lexicon or sphinx.lexicon, lm or sphinx.lm
     if lexicon_path is None or lm_path is None:
         raise OptionError(f"{model} has no words of its own. Give a lexicon and a language model.")

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -58,10 +58,12 @@ class Graph:
     folder: Path | None = None
 
     def __repr__(self) -> str:
-        return (
-            f"<Graph of {self.fst.num_states:,} states, {len(self.fst.arcs):,} arcs "
-            f"and {len(self.words) - 1:,} words>"
-        )
+        return f"<Graph of {self.summary}>"
+
+    @property
+    def summary(self) -> str:
+        states, arcs = self.fst.num_states, len(self.fst.arcs)
+        return f"{states:,} states, {arcs:,} arcs and {len(self.words) - 1:,} words"
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """A stored graph is pickled by its path, so that processes share one mapped copy."""
@@ -71,6 +73,10 @@ class Graph:
     def name(self) -> str:
         """How a message refers to it."""
         return f"the graph {self.folder}" if self.folder else "the graph"
+
+    @property
+    def can_look_ahead(self) -> bool:
+        return self.hmms.phone_units.size > 0
 
     @cached_property
     def fingerprint(self) -> str:
@@ -91,10 +97,7 @@ class Graph:
     def save(self, folder: PathLike) -> None:
         """Write a graph folder. Other files in it stay."""
         folder = Path(folder)
-        if folder.exists() and not folder.is_dir():
-            raise FileError(f"{folder}: is a file, but a graph is a folder")
-        if (folder / "HCLG.fst").exists() and not (folder / "graph.json").exists():
-            raise FileError(f"{folder}: holds a graph that is not leanbeam's. Name another folder.")
+        check_destination(folder)
         header: dict[str, Any] = {
             "format": _FORMAT,
             "format_version": _FORMAT_VERSION,
@@ -102,7 +105,7 @@ class Graph:
             "words_digest": _words_digest(self.words),
             **asdict(self.settings),
         }
-        with replacing_folder(folder) as temporary:
+        with replacing_folder(folder, last="graph.json") as temporary:
             (temporary / "arrays").mkdir()
             for name in ("fst", "hmms", "ngram"):
                 part = getattr(self, name)
@@ -142,8 +145,13 @@ class Graph:
                 raise FileError("graph.json is damaged. Build the graph again.") from None
         return graph
 
-    def with_settings(self, **changes: Any) -> "Graph":
-        return replace(self, settings=replace(self.settings, **changes), folder=None)
+
+def check_destination(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise FileError(f"{folder}: is a file, but a graph is a folder")
+    foreign = [name for name in ("HCLG.fst", "words.txt", "arrays") if (folder / name).exists()]
+    if foreign and not _array_path(folder, "fst.arcs").exists():
+        raise FileError(f"{folder}: its {foreign[0]} would be written over. Name another folder.")
 
 
 def _words_digest(words: list[str]) -> str:
@@ -158,7 +166,9 @@ def _load_array(folder: Path, name: str) -> NDArray[Any]:
     try:
         return np.asarray(np.load(_array_path(folder, name), mmap_mode="r"))
     except (*NUMPY_ERRORS, FileNotFoundError):
-        raise FileError(f"arrays/{name}.npy is missing or cut off. Build the graph again.") from None
+        raise FileError(
+            f"arrays/{name}.npy is missing or cut off. Build the graph again."
+        ) from None
 
 
 def _save_fields(folder: Path, prefix: str, part: Any) -> dict[str, Any]:

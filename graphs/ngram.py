@@ -110,4 +110,6 @@ def compile_ngram(tables: NGramTables, order: int | None = None) -> NGram:
     steps = np.zeros(len(words), STEP)
     steps["cost"], steps["next"] = trie.cost[1:], state_of[1:]
     start = int(steps["next"][tables.vocabulary.index(SENTENCE_START)])
-    return NGram(states, words.astype(np.int32), steps, start, tables.vocabulary.index(SENTENCE_END))
+    return NGram(
+        states, words.astype(np.int32), steps, start, tables.vocabulary.index(SENTENCE_END)
+    )

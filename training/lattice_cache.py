@@ -3,7 +3,6 @@
 import hashlib
 from dataclasses import asdict
 from pathlib import Path
-
 from typing import Any
 
 import numpy as np
@@ -47,7 +46,10 @@ class LatticeCache:
 
     def _load(self, path: Path) -> tuple[Lattice, float]:
         header, stored = load_npz(path, _FORMAT, _FORMAT_VERSION)
-        stored = {name: a.astype(np.float32 if a.dtype.kind == "f" else np.int32) for name, a in stored.items()}
+        stored = {
+            name: a.astype(np.float32 if a.dtype.kind == "f" else np.int32)
+            for name, a in stored.items()
+        }
         graph, graph_arc = self._decoder.graph, stored["graph_arc"]
         arcs = graph.fst.arcs
         active_count = np.zeros((len(arcs), 2), np.int32)
@@ -58,7 +60,9 @@ class LatticeCache:
             alignment=graph.hmms.alignment(arcs["input"][graph_arc], stored["duration"]),
             words=graph.words,
             acoustic_scale=self._decoder.options.acoustic_scale,
-            trace=SearchTrace(graph_arc, stored["mean_deficit"], stored["max_deficit"], active_count),
+            trace=SearchTrace(
+                graph_arc, stored["mean_deficit"], stored["max_deficit"], active_count
+            ),
         )
         return lattice, header["seconds"]
 
@@ -83,7 +87,9 @@ def _save(path: Path, lattice: Lattice, seconds: float) -> None:
 
 def _narrowest(array: NDArray[Any]) -> NDArray[Any]:
     """Counts in the fewest bytes: nearly as small as compressed, and much quicker to read."""
-    return array.astype(np.min_scalar_type(array.max(initial=0))) if array.dtype.kind == "i" else array
+    return (
+        array.astype(np.min_scalar_type(array.max(initial=0))) if array.dtype.kind == "i" else array
+    )
 
 
 def _digest(text: str) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from leanbeam.decoder.pruning import feature_values
-from leanbeam.formats.arrays import FloatArray
+from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.graphs.graph import Graph
 from leanbeam.training.risk import RiskTable, expected_risk
 from leanbeam.training.rprop import rprop
@@ -32,13 +32,13 @@ class Objective:
         graph: Graph,
         features: Sequence[str],
         table: RiskTable,
-        active_count: FloatArray,
+        active_count: IntArray,
         beam: float,
         constants: Constants,
     ) -> None:
         self._table, self._beam, self._constants = table, beam, constants
-        self._active_share = (active_count / active_count.sum()).astype(np.float32)
-        self._features: dict[str, tuple[np.ndarray, slice]] = {}
+        self._active_share = (active_count / max(active_count.sum(), 1)).astype(np.float32)
+        self._features: dict[str, tuple[IntArray, slice]] = {}
         self.size = 0
         for feature in features:
             values, count = feature_values(graph, feature)

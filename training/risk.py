@@ -28,7 +28,9 @@ def risk_rows(lattice: Lattice, posteriors: FloatArray, risk: str, ahead: bool) 
     assert trace is not None
     if risk == "arc":
         return RiskTable(trace.graph_arc, trace.max_deficit[:, int(ahead)], posteriors)
-    return RiskTable(trace.graph_arc, trace.mean_deficit[:, int(ahead)], posteriors * lattice.duration)
+    return RiskTable(
+        trace.graph_arc, trace.mean_deficit[:, int(ahead)], posteriors * lattice.duration
+    )
 
 
 class RiskSum:
@@ -73,3 +75,15 @@ def expected_risk(
     weighted, total = table.weight * risk, float(table.weight.sum())
     gradient = np.bincount(table.graph_arc, weighted * (1 - risk), len(offsets))
     return float(weighted.sum()) / total, gradient * (slope / total)
+
+
+def share_lost(table: RiskTable, beam: float) -> float:
+    """The risk with a step in place of the sigmoid, and no offsets."""
+    return float(table.weight[table.deficit > beam].sum() / table.weight.sum())
+
+
+def beam_losing(table: RiskTable, share: float) -> float:
+    """The narrowest beam, in the table's steps, that loses no more than `share`."""
+    by_step = np.bincount(np.rint(table.deficit * _STEPS_PER_NAT).astype(int), table.weight)
+    lost = 1 - np.cumsum(by_step) / by_step.sum()
+    return max(int(np.argmax(lost <= share + 1e-7)), 1) / _STEPS_PER_NAT

@@ -10,7 +10,9 @@ _FIRST_STEP, _LARGEST_STEP = 0.1, 0.5
 _FASTER, _SLOWER = 1.2, 0.5
 
 
-def rprop(gradient: Callable[[FloatArray], FloatArray], start: FloatArray, epochs: int) -> FloatArray:
+def rprop(
+    gradient: Callable[[FloatArray], FloatArray], start: FloatArray, epochs: int
+) -> FloatArray:
     """Minimise. A weight whose gradient has changed sign rests for an epoch (iRPROP−).
 
     That suits pruning weights, whose gradients differ by the frequency of their arcs.

@@ -38,7 +38,8 @@ def scorer_for(graph: Graph) -> Scorer:
 def score_blocks(content: Audio | Scores, graph: Graph) -> Iterator[FloatArray]:
     if isinstance(content, Audio):
         return scorer_for(graph).score(content)
-    return iter([as_matrix(content.load(), graph)])
+    matrix = as_matrix(content.load(), graph)
+    return (matrix[first : first + _BLOCK_FRAMES] for first in range(0, len(matrix), _BLOCK_FRAMES))
 
 
 def as_matrix(scores: Any, graph: Graph) -> FloatArray:

@@ -35,7 +35,9 @@ class SphinxScorer:
             constant = np.log(variances).sum(axis=2) / 2
             tables = (slope, -slope * means, constant - constant.min(), weights)
             slope, shift, constant, weights = (np.ascontiguousarray(t, np.float32) for t in tables)
-            self.mixtures = _core.TiedMixtures(slope, shift, constant, weights, bases, _MAX_DISTANCE)
+            self.mixtures = _core.TiedMixtures(
+                slope, shift, constant, weights, bases, _MAX_DISTANCE
+            )
 
     def score(self, audio: Audio) -> Iterator[FloatArray]:
         """Log-likelihoods relative to each frame's best senone, a block of frames at a time."""

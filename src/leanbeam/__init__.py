@@ -1,0 +1,46 @@
+"""A WFST speech decoder that learns its own pruning.
+
+    graph = leanbeam.build_graph(model="en-us")
+    pruning = leanbeam.fit(graph, "recordings/")
+    print(leanbeam.Decoder(graph, pruning=pruning).decode("talk.mp3").text)
+
+The names here are the public API (docs/python.md). Everything in the subpackages may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from leanbeam.decoder.decoder import Decoder as Decoder
+    from leanbeam.decoder.lattice.lattice import Lattice as Lattice
+    from leanbeam.decoder.pruning import Pruning as Pruning
+    from leanbeam.decoder.result import Result as Result
+    from leanbeam.formats.errors import Error as Error
+    from leanbeam.formats.transcripts import Word as Word
+    from leanbeam.graphs.build import build_graph as build_graph
+    from leanbeam.graphs.graph import Graph as Graph
+    from leanbeam.training.fit import fit as fit
+
+# Each is imported on first use, so that a command loads only what it needs.
+_HOMES = {
+    "Decoder": "decoder.decoder",
+    "Error": "formats.errors",
+    "Graph": "graphs.graph",
+    "Lattice": "decoder.lattice.lattice",
+    "Pruning": "decoder.pruning",
+    "Result": "decoder.result",
+    "Word": "formats.transcripts",
+    "build_graph": "graphs.build",
+    "fit": "training.fit",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'leanbeam' has no attribute '{name}'")
+    return getattr(import_module(f"leanbeam.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,51 @@
+# make demo, make test and make lint set up their own environment in .venv.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+CORE := pyproject.toml CMakeLists.txt $(wildcard decoder/core/*)
+SPEECH := tests/data/speech
+DEMO := build/demo
+
+.PHONY: demo test lint paper weights clean
+.DELETE_ON_ERROR:
+
+demo: $(VENV)/.installed $(DEMO)/graph/graph.json
+	@echo "== Transcribing synthetic speech"
+	$(BIN)/leanbeam decode --pruning decoder/en-us.npz $(DEMO)/graph $(SPEECH)
+	@echo "== The plain beam beside the learned pruning that ships with leanbeam"
+	$(BIN)/leanbeam sweep --pruning decoder/en-us.npz --beams 5,6,7,8,9,10,11 \
+	    $(DEMO)/graph $(SPEECH) $(DEMO)
+	@echo "== The plot is $(DEMO)/sweep.png"
+
+test: $(VENV)/.test
+	$(BIN)/pytest
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/clang-format --dry-run --Werror decoder/core/*
+
+# These need LEANBEAM_DATA: see docs/results.md.
+paper weights: $(VENV)/.installed
+	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/paper $@
+
+clean:
+	rm -rf build dist $(VENV)
+
+$(DEMO)/graph/graph.json: $(wildcard graphs/*.py) | $(VENV)/.installed
+	$(BIN)/leanbeam build-graph --model en-us $(@D)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: $(CORE) | $(BIN)/python
+	$(BIN)/pip install --quiet --editable '.[plot]'
+	touch $@
+
+# The test and lint extras, without compiling leanbeam again.
+$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(VENV)/.installed
+	$(BIN)/pip install --quiet $$($(BIN)/python -c "import tomllib; \
+	    print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies']['$*'])")
+	touch $@

@@ -1,0 +1,1 @@
+"""The `leanbeam` command: one file for each subcommand, and no algorithms."""

@@ -1,0 +1,58 @@
+import json
+from contextlib import nullcontext
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+from leanbeam.decoder.decoder import Decoder
+from leanbeam.formats.corpus import open_corpus
+from leanbeam.formats.files import check_writable, write_text
+from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE
+from leanbeam.formats.kaldi.tables import write_table
+from leanbeam.scripts import common
+from leanbeam.scripts.decoding import print_transcripts
+
+
+@click.command(epilog=common.INPUT_HELP)
+@common.graph_argument
+@common.input_argument
+@click.option("--pruning", type=common.PATH, help="Weights from 'leanbeam fit'.")
+@click.option("--beam", type=float, help="Nats. The default is the weights', or the graph's.")
+@click.option("--max-active", type=int, help="Keep at most this many hypotheses in a frame.")
+@click.option("--min-active", type=int, default=0, help="Widen the beam to keep this many.")
+@click.option("--acoustic-scale", type=float, help="The inverse of the language model's weight.")
+@click.option("--word-penalty", type=float, help="Nats added for each word.")
+@click.option("--lattices", metavar="WSPECIFIER", help="Write Kaldi lattices, as in ark:lat.ark.")
+@click.option("--lattice-beam", default=8.0, show_default=True, help="Nats behind the best path.")
+@click.option("--stats", type=common.PATH, help="Write times, counts and costs as JSON.")
+@common.format_option
+@common.jobs_option
+@common.no_pipes_option
+def command(
+    graph_folder: Path,
+    source: str,
+    lattices: str | None,
+    lattice_beam: float,
+    stats: Path | None,
+    form: str,
+    jobs: int,
+    no_pipes: bool,
+    **search: Any,
+) -> None:
+    """Find the best words for audio or scores.
+
+    \b
+    Example:
+      leanbeam decode --pruning pruning.npz graph recordings/ > transcripts.txt
+    """
+    decoder = Decoder(graph_folder, lattice_beam=lattice_beam if lattices else None, **search)
+    corpus = open_corpus(source, pipes=not no_pipes)
+    if stats:
+        check_writable(stats)
+    with common.reporting() as progress:
+        with write_table(lattices, COMPACT_LATTICE) if lattices else nullcontext() as write:
+            counted = print_transcripts(decoder, corpus, form, jobs, progress, write)
+        if stats:
+            write_text(stats, json.dumps(asdict(counted), indent=2) + "\n")

@@ -1,0 +1,44 @@
+from pathlib import Path
+
+import click
+
+from leanbeam.decoder.decoder import Decoder
+from leanbeam.decoder.pruning import shipped_pruning
+from leanbeam.formats.corpus import open_corpus, unique_keys
+from leanbeam.graphs.cache import cached_graph
+from leanbeam.scripts import common
+from leanbeam.scripts.decoding import print_transcripts
+
+
+@click.command(epilog=common.INPUT_HELP)
+@click.argument("sources", metavar="INPUT...", nargs=-1, required=True)
+@click.option("--model", default="en-us", show_default=True, help="Or a Sphinx model's folder.")
+@common.lexicon_option
+@common.lm_option
+@click.option("--beam", type=float, help="Nats. A wider beam is slower and loses fewer words.")
+@common.format_option
+@common.jobs_option
+@common.no_pipes_option
+def command(
+    sources: tuple[str, ...],
+    model: str,
+    lexicon: Path | None,
+    lm: Path | None,
+    beam: float | None,
+    form: str,
+    jobs: int,
+    no_pipes: bool,
+) -> None:
+    """Turn speech into text, with nothing to set up.
+
+    The first run builds a graph and keeps it in ~/.cache/leanbeam.
+
+    \b
+    Example:
+      leanbeam transcribe --format srt talk.mp3 > talk.srt
+    """
+    corpus = unique_keys([open_corpus(source, pipes=not no_pipes) for source in sources])
+    graph = cached_graph(model, lexicon, lm)
+    decoder = Decoder(graph, pruning=shipped_pruning(graph), beam=beam)
+    with common.reporting() as progress:
+        print_transcripts(decoder, corpus, form, jobs, progress)
