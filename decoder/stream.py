@@ -2,6 +2,8 @@
 
 from collections import deque
 
+import numpy as np
+
 from leanbeam.decoder import _core
 from leanbeam.decoder.acoustics.sources import checked_blocks
 from leanbeam.decoder.options import SearchOptions
@@ -46,8 +48,8 @@ class Stream:
                 self._waiting.append((scores, best))
                 self._given += len(scores)
                 self._search_until(self._given - self._delay)
-        # The caller may write over its matrix once we return.
-        self._waiting = deque((s.copy() if s.base is not None else s, b) for s, b in self._waiting)
+        # The caller may write over its matrix once we return, so views of it must go.
+        self._waiting = deque((np.require(s, requirements="O"), best) for s, best in self._waiting)
 
     def finish(self) -> _core.Outcome:
         with core_errors(SearchError):

@@ -45,7 +45,7 @@ def _cut_short(path: Path) -> FileError:
 
 
 def _read_counts(path: Path, lines: Lines) -> tuple[dict[int, int], tuple[int, str]]:
-    counts = {}
+    counts: dict[int, int] = {}
     for number, line in lines:
         if not (count := _COUNT.fullmatch(line)):
             return counts, (number, line)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -57,7 +58,7 @@ class Audio:
         if end - start <= longest:
             return [self]
         edges = np.linspace(start, end, math.ceil((end - start) / longest) + 1).tolist()
-        return [replace(self, start=a, end=b) for a, b in zip(edges, edges[1:], strict=False)]
+        return [replace(self, start=a, end=b) for a, b in pairwise(edges)]
 
     def identity(self) -> str:
         """Changes when the sound does."""

@@ -10,6 +10,7 @@ from typing import BinaryIO
 from leanbeam.formats.errors import FileError, located
 
 PathLike = str | os.PathLike[str]
+_DEVICES = (("dev",), ("dev", "fd"))
 
 
 def cache_folder() -> Path:
@@ -42,7 +43,7 @@ def _temporary_name(path: Path) -> Path:
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Write to a temporary name, then rename. A device or a named pipe is written as it is."""
     check_writable(path)
-    in_place = path.exists() and not path.is_file()
+    in_place = path.exists() and (not path.is_file() or path.parent.parts[1:] in _DEVICES)
     temporary = path if in_place else _temporary_name(path.resolve())
     try:
         with temporary.open("wb") as stream:

@@ -33,7 +33,7 @@ def read_sphinx_lm(path: Path) -> NGramTables:
         words = np.arange(counts[0], dtype=np.int32)[:, None]
         costs = unigrams["log_prob"][:-1] * _TO_COST, unigrams["backoff"][:-1] * _TO_COST
         orders = [NGramTable(words, *costs)]
-        first_child = unigrams["first_child"].astype(np.int64)
+        first_child: IntArray = unigrams["first_child"].astype(np.int64)
         for level in range(1, len(counts)):
             log_probs, *backoffs = bins[2 * level - 2 : 2 * level]
             # The header may count more n-grams than are stored: the parents know best.

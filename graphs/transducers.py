@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import pywrapfst as fst
@@ -41,8 +42,7 @@ class Builder:
 def disambiguate(spellings: Sequence[Spelling], first_symbol: int) -> tuple[list[Spelling], range]:
     """End homophones, and prefixes of other spellings, in symbols that tell them apart."""
     repeats = Counter(spelling.labels for spelling in spellings)
-    ordered = sorted(repeats)
-    prefixes = {a for a, b in zip(ordered, ordered[1:], strict=False) if b[: len(a)] == a}
+    prefixes = {a for a, b in pairwise(sorted(repeats)) if b[: len(a)] == a}
     used: Counter[tuple[int, ...]] = Counter()
     marked = []
     for spelling in spellings:

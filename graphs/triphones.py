@@ -117,16 +117,18 @@ class Triphones:
         sizes = (len(Position), self._bases, len(definition.sequences), rows["topology"].max() + 1)
         keys = np.ravel_multi_index((position, base, rows["sequence"], rows["topology"]), sizes)
         distinct, labels = np.unique(keys.ravel(), return_inverse=True)
-        positions, phones, sequences, topologies = np.unravel_index(np.r_[0, distinct], sizes)
+        positions, phones, sequences, topologies = np.array(
+            np.unravel_index(np.r_[0, distinct], sizes), np.int32
+        )
         hmms = Hmms(
             units=definition.sequences[sequences],
             entry_unit=definition.sequences[sequences, 0],
-            topology=topologies.astype(np.int32),
+            topology=topologies,
             transitions=model.transition_costs(),
             acoustic_transitions=True,
             frame_labels=np.arange(len(sequences), dtype=np.int32).repeat(2).reshape(-1, 2),
-            phone=phones.astype(np.int32),
+            phone=phones,
             phone_units=definition.sequences[definition.phones["sequence"][: self._bases]].T.copy(),
-            position=positions.astype(np.int32),
+            position=positions,
         )
         return hmms, labels + 1

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,7 +18,7 @@ def effort_at(curve: Curve, error: float) -> float | None:
     points = sorted(curve)
     if points[0][1] <= error:
         return points[0][0] if points[0][1] == error else None
-    for (cheap, worse), (dear, better) in zip(points, points[1:], strict=False):
+    for (cheap, worse), (dear, better) in pairwise(points):
         if better <= error:
             return float(cheap * (dear / cheap) ** ((worse - error) / (worse - better)))
     return None

@@ -59,12 +59,13 @@ class RiskSum:
 
     def _merge(self) -> None:
         keys, rows = np.unique(np.concatenate(self._keys), return_inverse=True)
-        self._keys, self._weights = [keys], [np.bincount(rows, np.concatenate(self._weights))]
+        sums = np.bincount(rows, np.concatenate(self._weights)).astype(np.float64)
+        self._keys, self._weights = [keys], [sums]
         self._unmerged = 0
 
 
 def sigmoid(x: FloatArray) -> FloatArray:
-    return 0.5 + 0.5 * np.tanh(0.5 * x)
+    return np.asarray(0.5 + 0.5 * np.tanh(0.5 * x))
 
 
 def expected_risk(

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from leanbeam.decoder import _core
-from leanbeam.formats.arrays import FloatArray
+from leanbeam.formats.arrays import BoolArray, FloatArray
 from leanbeam.formats.errors import FileError
 
 CEPSTRA = 13
@@ -106,7 +106,7 @@ def _apply(matrix: FloatArray, rows: FloatArray) -> FloatArray:
     return np.ascontiguousarray(np.einsum("fi,oi->fo", rows, matrix))
 
 
-def has_sound(cepstra: FloatArray) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
+def has_sound(cepstra: FloatArray) -> BoolArray:
     """False for digital silence, which is like nothing that the model was trained on."""
     return np.asarray(cepstra[:, 0] >= 0)
 

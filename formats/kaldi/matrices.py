@@ -79,7 +79,7 @@ def _read_compressed(stream: Reader, kind: bytes) -> FloatArray:
 
     def levels(dtype: str, count: int) -> FloatArray:
         steps = np.frombuffer(stream.read(count * np.dtype(dtype).itemsize), dtype)
-        return np.float32(low) + np.float32(span / np.iinfo(dtype).max) * steps
+        return np.asarray(np.float32(low) + np.float32(span / np.iinfo(dtype).max) * steps)
 
     if kind in (b"CM2", b"CM3"):
         return levels("<u2" if kind == b"CM2" else "u1", rows * columns).reshape(rows, columns)

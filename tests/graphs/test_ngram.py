@@ -1,0 +1,91 @@
+import gzip
+import math
+
+import numpy as np
+import pocketsphinx
+import pytest
+from support import kenlm_model, random_arpa
+
+from leanbeam.decoder.network import core_ngram
+from leanbeam.formats.language_model import read_language_model
+from leanbeam.formats.sphinx_model import SphinxModel
+from leanbeam.graphs.ngram import compile_ngram
+
+
+def scorer(path, order=None):
+    """Gives log10 P of each word of a sentence, and of its end."""
+    tables = read_language_model(path)
+    ngram = compile_ngram(tables, order)
+    compiled, numbers = core_ngram(ngram), {word: i for i, word in enumerate(tables.vocabulary)}
+
+    def score(words):
+        history, scores = ngram.start, []
+        for word in [*words, "</s>"]:
+            cost, history = compiled.lookup(history, numbers.get(word, numbers.get("<unk>")))
+            scores.append(-cost / math.log(10))
+        return scores
+
+    return score
+
+
+def assert_equals_kenlm(path, sentences):
+    ours, theirs = scorer(path), kenlm_model(path)
+    for words in sentences:
+        expected = [score for score, _, _ in theirs.full_scores(" ".join(words))]
+        assert ours(words) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("order", range(2, 7))
+@pytest.mark.parametrize("seed", range(4))
+def test_costs_equal_kenlm_on_random_models(order, seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    (tmp_path / "lm.arpa").write_text(random_arpa(rng, order))
+    sentences = [rng.choice(list("aaabbbcccx"), 12).tolist() for _ in range(100)]
+    assert_equals_kenlm(tmp_path / "lm.arpa", sentences)
+
+
+def test_costs_equal_kenlm_on_a_real_4gram(data, tmp_path):
+    (tmp_path / "lm.arpa").write_bytes(
+        gzip.decompress((data / "lm/books-4gram.arpa.gz").read_bytes())
+    )
+    lines = (data / "librispeech/eval/text").read_text().splitlines()
+    assert_equals_kenlm(tmp_path / "lm.arpa", [line.split()[1:] for line in lines])
+    (tmp_path / "lm.arpa").unlink()
+
+
+MISSING_PREFIX = """\\data\\
+ngram 1=4
+ngram 2=1
+ngram 3=1
+\\1-grams:
+-99 <s> -0.5
+-1 a -0.25
+-2 b
+-3 </s>
+\\2-grams:
+-0.1 <s> a -0.125
+\\3-grams:
+-0.2 a b </s>
+\\end\\
+"""
+
+
+def test_a_missing_prefix_gets_its_backed_off_cost(tmp_path):
+    (tmp_path / "lm.arpa").write_text(MISSING_PREFIX)
+    assert scorer(tmp_path / "lm.arpa")(["a", "b"]) == pytest.approx([-0.1, -2.375, -0.2])
+
+
+def test_a_lower_order_leaves_out_longer_ngrams_and_their_back_offs(tmp_path):
+    (tmp_path / "lm.arpa").write_text(MISSING_PREFIX)
+    assert scorer(tmp_path / "lm.arpa", 2)(["a", "b"]) == pytest.approx([-0.1, -2.25, -3])
+    assert scorer(tmp_path / "lm.arpa", 1)(["a", "b"]) == pytest.approx([-1, -2, -3])
+
+
+def test_the_sphinx_trie_gives_the_costs_that_pocketsphinx_does(spoken):
+    path = SphinxModel.find("en-us").lm
+    ours, theirs = scorer(path), pocketsphinx.NGramModel.readfile(str(path))
+    assert ours(["one", "of", "the"])[2] == pytest.approx(-0.3058, abs=1e-4)
+    for words in [*spoken.values(), *(sentence[::-1] for sentence in spoken.values())]:
+        padded = ["<s>", *words, "</s>"]
+        expected = [theirs.prob(padded[i::-1][:3]) for i in range(1, len(padded))]
+        assert ours(words) == pytest.approx(np.array(expected) * math.log10(1.0001), abs=1e-3)
