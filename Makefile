@@ -6,7 +6,7 @@ CORE := pyproject.toml CMakeLists.txt $(wildcard decoder/core/*)
 SPEECH := tests/data/speech
 DEMO := build/demo
 
-.PHONY: demo test lint paper weights clean
+.PHONY: demo test lint paper weights kaldi clean
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.installed $(DEMO)/graph/graph.json
@@ -27,9 +27,12 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports
 	$(BIN)/clang-format --dry-run --Werror decoder/core/*
 
-# These need LEANBEAM_DATA: see docs/results.md.
+# These need LEANBEAM_DATA: see docs/results.md and docs/kaldi.md.
 paper weights: $(VENV)/.installed
 	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/paper $@
+
+kaldi: $(VENV)/.peers
+	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/kaldi
 
 clean:
 	rm -rf build dist $(VENV)
@@ -44,8 +47,8 @@ $(VENV)/.installed: $(CORE) | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[plot]'
 	touch $@
 
-# The test and lint extras, without compiling leanbeam again.
-$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(VENV)/.installed
+# An extra, without compiling leanbeam again.
+$(VENV)/.test $(VENV)/.lint $(VENV)/.peers: $(VENV)/.%: pyproject.toml | $(VENV)/.installed
 	$(BIN)/pip install --quiet $$($(BIN)/python -c "import tomllib; \
 	    print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies']['$*'])")
 	touch $@

@@ -34,7 +34,7 @@ def feature_values(graph: Graph, feature: str) -> tuple[IntArray, int]:
 
 @dataclass(frozen=True, eq=False)
 class Pruning:
-    """Weights that narrow or widen the beam for each arc of one graph. `leanbeam.fit` makes them."""
+    """Weights that move the beam for each arc of one graph. `leanbeam.fit` makes them."""
 
     weights: Mapping[str, FloatArray] = field(repr=False)
     """For each feature, nats that are added to a hypothesis's deficit."""

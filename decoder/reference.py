@@ -37,8 +37,12 @@ def lookup(ngram: NGram, history: int, word: int) -> tuple[float, int]:
 
 
 class ReferenceSearch:
-    def __init__(self, graph: Graph, beam: float, offsets: FloatArray) -> None:
+    """A path that enters an arc beyond the beam may find a live token there. The compiled search
+    turns it away if it knows the frame's best by then; this one does so always, or never."""
+
+    def __init__(self, graph: Graph, beam: float, offsets: FloatArray, prune_entries: bool) -> None:
         self.graph, self.beam, self.offsets = graph, beam, offsets
+        self.prune_entries = prune_entries
         hmms, self.scale = graph.hmms, graph.settings.acoustic_scale
         self.transitions = hmms.transitions * (self.scale if hmms.acoustic_transitions else 1)
 
@@ -48,11 +52,14 @@ class ReferenceSearch:
         nodes = self.close({(self.graph.fst.start, ngram.start if ngram else 0): Path(0)}, math.inf)
         tokens: Tokens = {}
         for frame, row in enumerate(scores, 1):
-            tokens = self.advance(tokens, nodes, -self.scale * row.astype(float))
-            best = min(min(paths).cost for paths in tokens.values())
+            costs = -self.scale * row.astype(float)
+            moved = self.advance(tokens, nodes, costs, math.inf)
+            best = min(min(paths).cost for paths in moved.values())
+            if self.prune_entries:
+                moved = self.advance(tokens, nodes, costs, best + self.beam)
             tokens = {
                 key: paths
-                for key, paths in tokens.items()
+                for key, paths in moved.items()
                 if min(paths).cost == best or self.survives(min(paths), key[0], best + self.beam)
             }
             limit = best + self.beam if frame < len(scores) else math.inf
@@ -82,7 +89,7 @@ class ReferenceSearch:
             cost += lm_cost - float(graph.lookahead[word]) + graph.settings.word_penalty
             yield arc, following, path.plus(cost, graph.words[word])
 
-    def advance(self, tokens: Tokens, nodes: Nodes, costs: FloatArray) -> Tokens:
+    def advance(self, tokens: Tokens, nodes: Nodes, costs: FloatArray, limit: float) -> Tokens:
         arcs, hmms = self.graph.fst.arcs, self.graph.hmms
         moved: Tokens = {}
         for key, paths in tokens.items():
@@ -95,10 +102,12 @@ class ReferenceSearch:
             ]
         for (state, history), start in nodes.items():
             for arc, following, path in self.arcs_from(state, history, start):
-                if hmm := arcs[arc]["input"]:
+                hmm = arcs[arc]["input"]
+                entered = path.plus(costs[hmms.entry_unit[hmm]])
+                if hmm and self.survives(entered, arc, limit):
                     empty = [NO_PATH] * hmms.units.shape[1]
                     paths = moved.setdefault((arc, history, following), empty)
-                    paths[0] = min(paths[0], path.plus(costs[hmms.entry_unit[hmm]]))
+                    paths[0] = min(paths[0], entered)
         return moved
 
     def leave(self, tokens: Tokens, best: float, limit: float) -> Nodes:

@@ -32,7 +32,7 @@ class Stream:
             )
         self._phone_units = graph.hmms.phone_units.ravel()
         self._delay = _core.LOOK_AHEAD_DELAY if options.look_ahead else 0
-        self._waiting: deque[tuple[FloatArray, FloatArray]] = deque()
+        self._waiting: deque[FloatArray] = deque()
         self._given = self._searched = 0
 
     def begin(self) -> None:
@@ -42,14 +42,14 @@ class Stream:
 
     def advance(self, matrix: FloatArray) -> None:
         with core_errors(SearchError):
-            for scores, best in checked_blocks(matrix, self._given):
+            for scores in checked_blocks(matrix):
                 if self._delay:
                     self._search.preview(scores.take(self._phone_units, axis=1))
-                self._waiting.append((scores, best))
+                self._waiting.append(scores)
                 self._given += len(scores)
                 self._search_until(self._given - self._delay)
         # The caller may write over its matrix once we return, so views of it must go.
-        self._waiting = deque((np.require(s, requirements="O"), best) for s, best in self._waiting)
+        self._waiting = deque(np.require(scores, requirements="O") for scores in self._waiting)
 
     def finish(self) -> _core.Outcome:
         with core_errors(SearchError):
@@ -58,8 +58,8 @@ class Stream:
 
     def _search_until(self, frame: int) -> None:
         while (wanted := frame - self._searched) > 0:
-            scores, best = self._waiting.popleft()
+            scores = self._waiting.popleft()
             if len(scores) > wanted:
-                self._waiting.appendleft((scores[wanted:], best[wanted:]))
+                self._waiting.appendleft(scores[wanted:])
             self._searched += min(wanted, len(scores))
-            self._search.advance(scores[:wanted], best[:wanted])
+            self._search.advance(scores[:wanted])

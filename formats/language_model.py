@@ -2,19 +2,29 @@
 
 from pathlib import Path
 
-from leanbeam.formats import sphinx_lm
+from leanbeam.formats import openfst, sphinx_lm
 from leanbeam.formats.arpa import read_arpa
 from leanbeam.formats.errors import FileError, located
 from leanbeam.formats.ngrams import NGramTables
 
 
+def _head(path: Path) -> bytes:
+    if not path.is_file():  # Looking at the head of a pipe would use it up.
+        return b""
+    with located(path), path.open("rb") as stream:
+        return stream.read(32)
+
+
+def is_fst(path: Path) -> bool:
+    return _head(path).startswith(openfst.MAGIC)
+
+
 def read_language_model(path: Path) -> NGramTables:
-    head = b""
-    if path.is_file():  # Looking at the head of a pipe would use it up.
-        with located(path), path.open("rb") as stream:
-            head = stream.read(32)
+    head = _head(path)
     if head.startswith(sphinx_lm.MAGIC):
         return sphinx_lm.read_sphinx_lm(path)
     if head.startswith(b"mmap lm "):
         raise FileError(f"{path}: a KenLM binary. Pass the ARPA file that it was built from.")
+    if head.startswith(openfst.MAGIC):
+        raise FileError(f"{path}: an FST, which only a Kaldi system can take. Pass an ARPA file.")
     return read_arpa(path)

@@ -20,7 +20,7 @@ _EXPANDED_AND_MUTABLE = 3  # The properties of every vector FST. Readers work ou
 @dataclass(frozen=True)
 class Automaton:
     arcs: NDArray[Any]
-    """ARC records, by source state and then by input label."""
+    """ARC records, by source state."""
     first_arc: IntArray
     """For each state, and one more that closes the last range."""
     final_cost: FloatArray
@@ -30,12 +30,25 @@ class Automaton:
     def num_states(self) -> int:
         return len(self.final_cost)
 
+    def sources(self) -> IntArray:
+        return np.repeat(np.arange(self.num_states, dtype=np.int32), np.diff(self.first_arc))
+
+    @classmethod
+    def from_arcs(
+        cls, sources: IntArray, arcs: NDArray[Any], final_cost: FloatArray, start: int
+    ) -> "Automaton":
+        first_arc = np.r_[0, np.cumsum(np.bincount(sources, minlength=len(final_cost)))]
+        by_source = arcs[np.argsort(sources, kind="stable")]
+        return cls(by_source, first_arc.astype(np.int32), final_cost.astype(np.float32), start)
+
 
 class Header(NamedTuple):
     kind: str
     arc_type: str
     start: int
     num_states: int
+    num_arcs: int = 0
+    aligned: bool = False
 
     def to_bytes(self) -> bytes:
         names = [struct.pack("<i", len(name)) + name.encode() for name in self[:2]]
@@ -46,13 +59,23 @@ class Header(NamedTuple):
 def read_header(stream: Reader) -> Header:
     if not stream.take(MAGIC):
         raise FileError("not an OpenFst file")
-    kind, arc_type = (
-        stream.read(struct.unpack("<i", stream.read(4))[0]).decode(errors="replace") for _ in "12"
-    )
-    _, flags, _, start, states, _ = _NUMBERS.unpack(stream.read(_NUMBERS.size))
-    if flags & 3:
-        raise FileError("it has symbol tables inside. Take them out with fstsymbols.")
-    return Header(kind, arc_type, start, states)
+    kind, arc_type = _read_string(stream), _read_string(stream)
+    version, flags, _, start, states, arcs = _NUMBERS.unpack(stream.read(_NUMBERS.size))
+    for _ in range((flags & 3).bit_count()):
+        _skip_symbol_table(stream)
+    return Header(kind, arc_type, start, states, arcs, bool(flags & 4) or version == 1)
+
+
+def _read_string(stream: Reader) -> str:
+    return stream.read(struct.unpack("<i", stream.read(4))[0]).decode(errors="replace")
+
+
+def _skip_symbol_table(stream: Reader) -> None:
+    stream.read(4)
+    _read_string(stream)
+    for _ in range(struct.unpack("<8xq", stream.read(16))[0]):
+        _read_string(stream)
+        stream.read(8)
 
 
 def _state_cells(first_arc: IntArray) -> tuple[IntArray, BoolArray]:
@@ -71,7 +94,7 @@ def to_vector_fst(automaton: Automaton) -> bytes:
     cells = np.zeros(len(is_arc), "<i4")
     cells[starts] = automaton.final_cost.view("<i4")
     cells[starts + 1] = np.diff(automaton.first_arc)
-    cells[is_arc] = automaton.arcs.view("<i4")
+    cells[is_arc] = np.ascontiguousarray(automaton.arcs).view("<i4")
     header = Header("vector", "standard", automaton.start, automaton.num_states)
     return header.to_bytes() + cells.tobytes()
 
@@ -85,3 +108,9 @@ def from_pywrapfst(fst: Any) -> Automaton:
     data = fst.write_to_string()
     cells = np.frombuffer(data, "<i4", offset=len(data) - 4 * len(is_arc))
     return Automaton(cells[is_arc].view(ARC), first_arc, cells[starts].view("<f4"), fst.start())
+
+
+def to_pywrapfst(automaton: Automaton) -> Any:
+    import pywrapfst
+
+    return pywrapfst.Fst.read_from_string(to_vector_fst(automaton))

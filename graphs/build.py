@@ -1,27 +1,15 @@
-"""Build the graph for a Sphinx model: min(det(H ∘ C ∘ min(det(L ∘ G))))."""
+"""`build_graph`: choose the kind of graph from the parts that are given."""
 
+import math
+from dataclasses import replace
 from pathlib import Path
 
 from leanbeam.formats.errors import OptionError
 from leanbeam.formats.files import PathLike
-from leanbeam.formats.language_model import read_language_model
-from leanbeam.formats.lexicon import read_lexicon
-from leanbeam.formats.openfst import from_pywrapfst
-from leanbeam.formats.sphinx_model import EN_US, SphinxModel
-from leanbeam.graphs import transducers
-from leanbeam.graphs.graph import Graph, Settings
-from leanbeam.graphs.hmms import Position
-from leanbeam.graphs.ngram import compile_ngram
-from leanbeam.graphs.transducers import Fst, Spelling, compose
-from leanbeam.graphs.triphones import Triphones
-from leanbeam.graphs.vocabulary import Vocabulary, match_vocabulary
-
-# Chosen for en-us on the tune set.
-SILENCE_COST = 0.5
-NOISE_COST = 4.0
-ACOUSTIC_SCALE = 0.1
-WORD_PENALTY = 1.0
-BEAM = 10.0
+from leanbeam.graphs.graph import Graph
+from leanbeam.graphs.kaldi_import import import_graph
+from leanbeam.graphs.kaldi_tree import tree_graph
+from leanbeam.graphs.sphinx import sphinx_graph
 
 
 def build_graph(
@@ -30,69 +18,53 @@ def build_graph(
     lexicon: PathLike | None = None,
     lm: PathLike | None = None,
     order: int | None = None,
+    hclg: PathLike | None = None,
+    transition_model: PathLike | None = None,
+    words: PathLike | None = None,
+    tree: PathLike | None = None,
+    lang: PathLike | None = None,
+    self_loop_scale: float | None = None,
+    acoustic_scale: float | None = None,
+    word_penalty: float | None = None,
+    beam: float | None = None,
+    frame_shift: float | None = None,
 ) -> Graph:
-    if order is not None and order < 1:
-        raise OptionError(f"order must be at least 1, got {order}")
-    sphinx = SphinxModel.find(str(model or EN_US))
-    lexicon_path, lm_path = lexicon or sphinx.lexicon, lm or sphinx.lm
-    if lexicon_path is None or lm_path is None:
-        raise OptionError(f"{model} has no words of its own. Give a lexicon and a language model.")
-    triphones = Triphones(sphinx)
-    pronunciations = read_lexicon(Path(lexicon_path), triphones.base_phones)
-    tables = read_language_model(Path(lm_path))
-    vocabulary = match_vocabulary(pronunciations, tables, warn=bool(lexicon or lm))
-    ngram = compile_ngram(tables, order)
-    settings = Settings(
-        model=sphinx.name,
-        num_units=triphones.num_units,
-        frame_shift=1 / float(sphinx.feature_settings().get("frate", 100)),
-        acoustic_scale=ACOUSTIC_SCALE,
-        word_penalty=WORD_PENALTY,
-        beam=BEAM,
-        phones=triphones.base_phones,
-        source={
-            "lexicon": Path(lexicon_path).name,
-            "lm": Path(lm_path).name,
-            "order": len(tables.orders[:order]),
-        },
-    )
-    del tables, pronunciations
-    hclg = from_pywrapfst(_compose_hclg(triphones, vocabulary))
-    return Graph(
-        hclg,
-        triphones.hmms,
-        vocabulary.words,
-        ngram,
-        vocabulary.lm_words,
-        vocabulary.lookahead,
-        settings,
-    )
+    """Build a graph in one of three ways.
 
+    - For a Sphinx `model` ("en-us" unless another is named), with its own words or with `lexicon`
+      and `lm`.
+    - From Kaldi's static `hclg`, its `transition_model` and its `words`.
+    - From a Kaldi `tree`, `transition_model` and `lang` folder, with that folder's G.fst or `lm`.
 
-def _spellings(triphones: Triphones, vocabulary: Vocabulary) -> list[Spelling]:
-    base = {name: number for number, name in enumerate(triphones.base_phones)}
-    words = [
-        Spelling(word, triphones.spell([base[name] for name in said.phones]), said.cost)
-        for word, said in vocabulary.pronunciations
-    ]
-    pauses = [
-        Spelling(
-            0,
-            (triphones.phone(filler, Position.FILLER),),
-            SILENCE_COST if filler == triphones.silence else NOISE_COST,
+    `order` cuts an n-gram short. The last four arguments replace the graph's default settings.
+    """
+    given = {name for name, value in locals().items() if value is not None}
+    settings = {"acoustic_scale": acoustic_scale, "beam": beam, "frame_shift": frame_shift}
+    for name, value in {**settings, "order": order, "self_loop_scale": self_loop_scale}.items():
+        if value is not None and not 0 < value < math.inf:
+            raise OptionError(f"{name} must be positive, got {value}")
+    if word_penalty is not None and not math.isfinite(word_penalty):
+        raise OptionError(f"word_penalty must be a number, got {word_penalty}")
+    settings["word_penalty"] = word_penalty
+    parts = given - settings.keys()
+
+    if hclg and transition_model and words:
+        _refuse_others(parts, "hclg", "transition_model", "words")
+        graph = import_graph(hclg, transition_model, Path(words))
+    elif tree and transition_model and lang:
+        _refuse_others(parts, "tree", "transition_model", "lang", "lm", "order", "self_loop_scale")
+        graph = tree_graph(tree, transition_model, Path(lang), lm, order, self_loop_scale)
+    elif parts <= {"model", "lexicon", "lm", "order"}:
+        graph = sphinx_graph(model, lexicon, lm, order)
+    else:
+        raise OptionError(
+            "a Kaldi graph needs --transition-model, with either --hclg and --words, "
+            "or --tree and --lang"
         )
-        for filler in triphones.fillers
-    ]
-    return words + pauses
+    changes = {name: value for name, value in settings.items() if value is not None}
+    return replace(graph, settings=replace(graph.settings, **changes))  # type: ignore[arg-type]
 
 
-def _compose_hclg(triphones: Triphones, vocabulary: Vocabulary) -> Fst:
-    spellings = _spellings(triphones, vocabulary)
-    phones = sorted({phone for spelling in spellings for phone in spelling.labels})
-    spellings, symbols = transducers.disambiguate(spellings, triphones.num_phones + 1)
-    grammar = transducers.unigram_fst((vocabulary.lookahead + vocabulary.surcharge)[1:].tolist())
-    lg = transducers.optimise_words(compose(transducers.lexicon_fst(spellings), grammar))
-    context, symbols = triphones.context_fst(phones, symbols)
-    hmm, symbols = triphones.hmm_fst(symbols)
-    hclg = transducers.optimise_paths(compose(hmm, compose(context, lg)))
-    return transducers.erase_inputs(hclg, symbols)
+def _refuse_others(parts: set[str], *allowed: str) -> None:
+    if others := sorted(parts - set(allowed)):
+        raise OptionError(f"--{others[0].replace('_', '-')} does not go with --{allowed[0]}")

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
@@ -41,7 +42,7 @@ class Settings:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Graph:
-    """HCLG with a unigram grammar, and the n-gram that the search composes with it.
+    """HCLG with a unigram grammar and the n-gram that the search composes with it, or a static one.
 
     Make one with `leanbeam.build_graph` or `Graph.load`.
     """
@@ -82,9 +83,10 @@ class Graph:
     def fingerprint(self) -> str:
         """Names the arcs, states and labels that pruning weights are tied to, and the n-gram.
 
-        Costs are rounded first: their last bits may differ between machines.
+        Costs are rounded first: their last bits may differ between machines. A static graph's
+        words do not count, as Kaldi's decoders are not given them.
         """
-        digest = hashlib.sha256(_words_digest(self.words).encode())
+        digest = hashlib.sha256(_words_digest(self.words).encode() if self.ngram else b"")
         arcs = self.fst.arcs
         parts = [self.fst.first_arc, arcs["input"], arcs["word"], arcs["target"], self.hmms.units]
         parts.append(np.rint(arcs["cost"].sum(dtype=np.float64, keepdims=True)))
@@ -144,6 +146,18 @@ class Graph:
             except (ValueError, KeyError, TypeError):
                 raise FileError("graph.json is damaged. Build the graph again.") from None
         return graph
+
+
+def own_folder(name: PathLike) -> Path | None:
+    """The graph folder that `name` is, or whose HCLG.fst it is.
+
+    That file alone is not Kaldi's HCLG: its labels are HMMs, and its grammar may be a unigram.
+    """
+    path = Path(name)
+    folder = path.parent if path.name == "HCLG.fst" else path
+    with suppress(OSError):  # A long command is too long for a file name.
+        return folder if (folder / "graph.json").is_file() else None
+    return None
 
 
 def check_destination(folder: Path) -> None:

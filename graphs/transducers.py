@@ -1,5 +1,6 @@
 """L and G, and the pywrapfst operations that every graph goes through."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -9,7 +10,7 @@ import pywrapfst as fst
 
 Fst = Any
 
-_DELTA = 1e-5  # OpenFst's default would round each arc's cost by up to a thousandth.
+DELTA = 1e-5  # OpenFst's default would round each arc's cost by up to a thousandth.
 
 
 class Spelling(NamedTuple):
@@ -68,11 +69,12 @@ def lexicon_fst(spellings: Iterable[Spelling]) -> Fst:
 
 
 def unigram_fst(costs: Iterable[float]) -> Fst:
-    """G, from the cost of each word from 1 on."""
+    """G, from the cost of each word from 1 on. Those of infinite cost are left out."""
     grammar = Builder()
     grammar.final(0)
     for word, cost in enumerate(costs, 1):
-        grammar.arc(0, 0, word, word, cost)
+        if cost < math.inf:
+            grammar.arc(0, 0, word, word, cost)
     return grammar.fst
 
 
@@ -86,7 +88,7 @@ def optimise_words(lg: Fst) -> Fst:
     This moves costs towards the start of a word, which is the look-ahead. In the log semiring a
     prefix costs what all of its words together do, and that prunes better than the best of them.
     """
-    summed = fst.determinize(fst.arcmap(lg, map_type="to_log"), delta=_DELTA)
+    summed = fst.determinize(fst.arcmap(lg, map_type="to_log"), delta=DELTA)
     return _minimise(fst.arcmap(summed, map_type="to_std"))
 
 
@@ -96,12 +98,12 @@ def optimise_paths(hclg: Fst) -> Fst:
     Delaying the labels too would push many into the cross-word fan-out, and triple the arcs.
     """
     pairs = fst.EncodeMapper("standard", encode_labels=True)
-    return _minimise(fst.determinize(hclg.encode(pairs), delta=_DELTA).decode(pairs))
+    return _minimise(fst.determinize(hclg.encode(pairs), delta=DELTA).decode(pairs))
 
 
 def _minimise(graph: Fst) -> Fst:
     """Without moving weights or labels."""
-    graph = fst.arcmap(graph, map_type="quantize", delta=_DELTA)
+    graph = fst.arcmap(graph, map_type="quantize", delta=DELTA)
     codes = fst.EncodeMapper("standard", encode_labels=True, encode_weights=True)
     return graph.encode(codes).minimize(allow_nondet=True).decode(codes)
 

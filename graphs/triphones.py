@@ -56,6 +56,8 @@ class Triphones:
         first_symbol = self._hmm_of_triphone.size + 1
         starting = [(p, self._context(p)) for p in phones if self._position(p).starts_word]
         going_on = [(p, self._context(p)) for p in phones if not self._position(p).starts_word]
+        for number, symbol in enumerate(symbols):
+            context.arc(0, 0, first_symbol + number, symbol)
         for phone, _ in starting:
             context.arc(0, states[self.silence, phone], 0, phone)
         for (left, phone), state in states.items():

@@ -14,6 +14,16 @@ from leanbeam.scripts import common
 @common.lexicon_option
 @common.lm_option
 @click.option("--order", type=int, help="Use the language model only up to this order.")
+@click.option("--hclg", help="Kaldi's static graph, to import.")
+@click.option("--transition-model", help="Kaldi's final.mdl.")
+@click.option("--words", type=common.PATH, help="The words.txt of --hclg.")
+@click.option("--tree", help="Kaldi's tree, to build a graph whose LM is composed on the fly.")
+@click.option("--lang", type=common.PATH, help="The lang folder for --tree. --lm replaces its G.")
+@click.option("--self-loop-scale", type=float, help="For --tree: 0.1, or 1 for a chain model.")
+@click.option("--acoustic-scale", type=float, help="The graph's default for decoding.")
+@click.option("--word-penalty", type=float, help="The graph's default for decoding.")
+@click.option("--beam", type=float, help="The graph's default for decoding.")
+@click.option("--frame-shift", type=float, help="Seconds in a frame, for word times.")
 def command(graph_folder: Path, **parts: Any) -> None:
     """Build a decoding graph into the folder GRAPH.
 
@@ -21,6 +31,8 @@ def command(graph_folder: Path, **parts: Any) -> None:
     Examples:
       leanbeam build-graph --model en-us graph
       leanbeam build-graph --model en-us --lexicon words.dict --lm 4gram.arpa.gz graph
+      leanbeam build-graph --hclg HCLG.fst --transition-model final.mdl --words words.txt graph
+      leanbeam build-graph --tree tree --transition-model final.mdl --lang data/lang graph
     """
     check_destination(graph_folder)
     (graph,) = common.Bars().track("Building the graph", (build_graph(**p) for p in [parts]), [1])

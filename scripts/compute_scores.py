@@ -1,12 +1,8 @@
 import click
-import numpy as np
 
-from leanbeam.decoder.acoustics.sources import load_scorer
+from leanbeam.decoder.acoustics.sources import matrix_scorer
 from leanbeam.decoder.batch import map_corpus
-from leanbeam.formats.arrays import FloatArray
-from leanbeam.formats.audio import Audio
-from leanbeam.formats.corpus import Utterance, open_corpus, write_scores
-from leanbeam.formats.errors import MismatchError
+from leanbeam.formats.corpus import open_corpus, write_scores
 from leanbeam.scripts import common
 
 
@@ -19,21 +15,17 @@ from leanbeam.scripts import common
 def command(model: str, source: str, wspecifier: str, jobs: int, no_pipes: bool) -> None:
     """Write an acoustic model's log-likelihoods.
 
-    MODEL is en-us or a Sphinx model's folder. INPUT is an audio file, a folder of them or a Kaldi
-    data folder. WSPECIFIER is a Kaldi table or an .npz file. An hour of en-us scores takes 7 GB.
+    MODEL is en-us or a Sphinx model's folder, and INPUT an audio file, a folder of them or a Kaldi
+    data folder. Or MODEL is a Kaldi GMM model, and INPUT a table of the features that it takes.
+    WSPECIFIER is a Kaldi table or an .npz file. An hour of en-us scores takes 7 GB.
 
     \b
     Example:
       leanbeam compute-scores en-us recordings/ ark:- | leanbeam decode graph ark:-
     """
-    scorer, corpus = load_scorer(model), open_corpus(source, pipes=not no_pipes)
-
-    def score(utterance: Utterance) -> FloatArray:
-        if not isinstance(utterance.content, Audio):
-            raise MismatchError("these are scores already, not audio")
-        no_frames = np.zeros((0, scorer.num_units), np.float32)
-        return np.concatenate([no_frames, *scorer.score(utterance.content)])
-
+    score, corpus = matrix_scorer(model), open_corpus(source, pipes=not no_pipes)
     with common.reporting() as progress, write_scores(wspecifier) as write:
-        for utterance, scores in map_corpus(score, corpus, jobs, progress, "Scoring"):
+        for utterance, scores in map_corpus(
+            lambda u: score(u.content), corpus, jobs, progress, "Scoring"
+        ):
             write(utterance.key, scores)

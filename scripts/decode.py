@@ -1,5 +1,4 @@
 import json
-from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -52,7 +51,7 @@ def command(
     if stats:
         check_writable(stats)
     with common.reporting() as progress:
-        with write_table(lattices, COMPACT_LATTICE) if lattices else nullcontext() as write:
+        with write_table(lattices or "", COMPACT_LATTICE) as write:
             counted = print_transcripts(decoder, corpus, form, jobs, progress, write)
         if stats:
             write_text(stats, json.dumps(asdict(counted), indent=2) + "\n")

@@ -1,58 +1,25 @@
-"""The entry point. It imports only the subcommand that is asked for, to start quickly."""
+"""The entry point, as `leanbeam` or through a link with the name of one of Kaldi's tools."""
 
 import logging
 import os
 import signal
 import sys
-from importlib import import_module
+from pathlib import Path
 
-import click
-
-from leanbeam.formats.errors import Error
-
-COMMANDS = ("transcribe", "build-graph", "decode", "fit", "sweep", "compute-scores")
+from leanbeam.scripts.kaldi import TOOLS
 
 
-class _Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(COMMANDS)
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
-            return None
-        module = import_module(f"leanbeam.scripts.{cmd_name.replace('-', '_')}")
-        command: click.Command = module.command
-        command.name = cmd_name
-        return command
-
-
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="leanbeam")
-def cli() -> None:
-    """A speech decoder that learns its own pruning.
-
-    \b
-    Example:
-      leanbeam transcribe talk.mp3
-    """
-
-
-class _ToStderr(logging.Handler):
-    """Looks up sys.stderr each time, as a progress bar replaces it."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
-        print(prefix + record.getMessage(), file=sys.stderr)
-
-
-def main() -> None:
+def main() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Idle BLAS threads spin, and slow a start.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    log = logging.getLogger("leanbeam")
-    log.addHandler(_ToStderr())
-    log.setLevel(logging.INFO)
-    try:
-        cli(prog_name="leanbeam")
-    except (Error, OSError) as error:
-        log.error("%s", error)
-        sys.exit(1)
+    logging.getLogger("leanbeam").setLevel(logging.INFO)
+    program, words = Path(sys.argv[0]).name, sys.argv[1:]
+    if program not in TOOLS and words and words[0] in TOOLS:
+        program, *words = words
+    if program in TOOLS:
+        from leanbeam.scripts.kaldi.runner import run_tool
+
+        return run_tool(program, words)
+    from leanbeam.scripts.commands import run_command
+
+    return run_command()

@@ -2,10 +2,11 @@ import os
 from pathlib import Path
 
 import pytest
-from support import SPEECH, sentence_arpa
+from support import LEANBEAM, SPEECH, run, scores_of, sentence_arpa
 
 import leanbeam
 from leanbeam.formats.text import read_transcripts
+from leanbeam.graphs.cache import cached_graph
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -25,8 +26,6 @@ def data():
 @pytest.fixture(scope="session")
 def en_us(private_cache):
     """The default graph, in the cache where `transcribe` looks for it."""
-    from leanbeam.graphs.cache import cached_graph
-
     cached_graph("en-us", None, None)
     return cached_graph("en-us", None, None)
 
@@ -47,6 +46,28 @@ def small(tmp_path_factory, spoken):
 
 @pytest.fixture(scope="session")
 def clip_scores():
-    from support import scores_of
-
     return {path.stem: scores_of(path) for path in sorted(SPEECH.glob("*.opus"))}
+
+
+@pytest.fixture(scope="session")
+def digits(data):
+    return data / "kaldi" / "digits"
+
+
+@pytest.fixture(scope="session")
+def digit_features(digits, tmp_path_factory):
+    table = f"ark:{tmp_path_factory.mktemp('digits')}/features.ark"
+    speakers, stats, mfcc = (f"ark:{digits}/{name}" for name in ("utt2spk", "cmvn.ark", "mfcc.ark"))
+    run(
+        "add-deltas",
+        f"ark:{LEANBEAM} apply-cmvn --utt2spk={speakers} {stats} {mfcc} ark:- |",
+        table,
+    )
+    return table
+
+
+@pytest.fixture(scope="session")
+def digit_scores(digits, digit_features):
+    table = digit_features.replace("features.ark", "scores.ark")
+    run("compute-scores", digits / "final.mdl", digit_features, table)
+    return table

@@ -23,13 +23,19 @@ class RiskTable:
 
 
 def risk_rows(lattice: Lattice, posteriors: FloatArray, risk: str, ahead: bool) -> RiskTable:
-    """Arc-averaged risk (eq. 15) counts an arc's worst frame; frame-averaged (eq. 7), each."""
+    """Arc-averaged risk (eq. 15) counts an arc's worst frame; frame-averaged (eq. 7), each.
+
+    An arc without input can be pruned too, so it counts as a frame: with no weight, R₂ would
+    close it.
+    """
     trace = lattice.trace
     assert trace is not None
     if risk == "arc":
         return RiskTable(trace.graph_arc, trace.max_deficit[:, int(ahead)], posteriors)
     return RiskTable(
-        trace.graph_arc, trace.mean_deficit[:, int(ahead)], posteriors * lattice.duration
+        trace.graph_arc,
+        trace.mean_deficit[:, int(ahead)],
+        posteriors * np.maximum(lattice.duration, 1),
     )
 
 

@@ -1,16 +1,19 @@
 """Where an utterance's scores come from: a matrix, or audio and the graph's acoustic model."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
+from leanbeam.decoder.acoustics.kaldi_gmm import GmmScorer
 from leanbeam.decoder.acoustics.sphinx import SphinxScorer
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.corpus import Scores
 from leanbeam.formats.errors import MismatchError, SearchError
+from leanbeam.formats.kaldi.gmm import read_gmm_model
 from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.graphs.graph import Graph
 
@@ -27,6 +30,22 @@ class Scorer(Protocol):
 @cache
 def load_scorer(model: str) -> Scorer:
     return SphinxScorer(SphinxModel.find(model))
+
+
+def matrix_scorer(model: str) -> Callable[[Audio | Scores], FloatArray]:
+    """Scores whole utterances: audio with a Sphinx model, or features with a Kaldi GMM's file."""
+    gmm = GmmScorer(read_gmm_model(Path(model))[1]) if Path(model).is_file() else None
+    scorer = None if gmm else load_scorer(model)
+
+    def score(content: Audio | Scores) -> FloatArray:
+        if scorer and isinstance(content, Audio):
+            no_frames = np.zeros((0, scorer.num_units), np.float32)
+            return np.concatenate([no_frames, *scorer.score(content)])
+        if gmm and isinstance(content, Scores) and (features := content.load()).ndim == 2:
+            return gmm.score(features)
+        raise MismatchError(f"{model} takes {'a matrix of features' if gmm else 'audio'}")
+
+    return score
 
 
 def scorer_for(graph: Graph) -> Scorer:
@@ -61,14 +80,10 @@ def as_matrix(scores: Any, graph: Graph) -> FloatArray:
     return matrix
 
 
-def checked_blocks(matrix: FloatArray, first_frame: int) -> Iterator[tuple[FloatArray, FloatArray]]:
-    """The matrix in the blocks and the type that the core takes, with each frame's best score."""
+def checked_blocks(matrix: FloatArray) -> Iterator[FloatArray]:
+    """The matrix in the blocks and the type that the core takes."""
     for first in range(0, len(matrix), _BLOCK_FRAMES):
         block = np.ascontiguousarray(matrix[first : first + _BLOCK_FRAMES], np.float32)
-        best = block.max(axis=1)
-        if not best.max() < np.inf:
-            frame = first_frame + first + int(np.argmin(best < np.inf))
-            raise SearchError(f"frame {frame} has a score that is NaN or +inf")
-        if best[0] > 0 and block.min() >= 0 and np.allclose(block.sum(axis=1), 1, atol=1e-2):
+        if block[0, 0] >= 0 and block.min() >= 0 and np.allclose(block.sum(axis=1), 1, atol=1e-2):
             raise SearchError("these scores are probabilities. Give their logarithms.")
-        yield block, best
+        yield block

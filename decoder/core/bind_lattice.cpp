@@ -1,4 +1,6 @@
 #include "bindings.hpp"
+#include "determinize.hpp"
+#include "edit_distance.hpp"
 #include "lattice_paths.hpp"
 
 namespace leanbeam {
@@ -30,7 +32,26 @@ struct BoundPaths {
     }
     return found;
   }
+
+  Output<NodeId> order() const { return to_numpy(paths.order()); }
+
+  nb::tuple oracle(Input<WordId> words, Input<WordId> reference) const {
+    auto path = without_gil([&] { return oracle_path(paths, span_of(words), span_of(reference)); });
+    return nb::make_tuple(to_numpy(std::move(path.arcs)), path.end);
+  }
+
+  nb::tuple determinize(Input<WordId> words, double beam, size_t max_bytes) const {
+    Determinized d =
+        without_gil([&] { return Determinizer(paths, span_of(words)).run(beam, max_bytes); });
+    return nb::make_tuple(to_numpy(d.source), to_numpy(d.target), to_numpy(d.word),
+                          to_numpy(d.run_length), to_numpy(d.runs), d.beam);
+  }
 };
+
+nb::tuple edits(Input<WordId> reference, Input<WordId> hypothesis) {
+  const Edits counts = count_edits(span_of(reference), span_of(hypothesis));
+  return nb::make_tuple(counts.insertions, counts.deletions, counts.substitutions);
+}
 
 }  // namespace
 
@@ -39,7 +60,11 @@ void bind_lattice(nb::module_& module) {
       .def(nb::init<Input<NodeId>, Input<NodeId>, Input<double>, Input<double>>())
       .def("forward", &BoundPaths::forward, "sum"_a)
       .def("backward", &BoundPaths::backward, "sum"_a)
-      .def("nbest", &BoundPaths::nbest, "words"_a, "count"_a);
+      .def("nbest", &BoundPaths::nbest, "words"_a, "count"_a)
+      .def("order", &BoundPaths::order)
+      .def("oracle", &BoundPaths::oracle, "words"_a, "reference"_a)
+      .def("determinize", &BoundPaths::determinize, "words"_a, "beam"_a, "max_bytes"_a);
+  module.def("count_edits", edits, "reference"_a, "hypothesis"_a);
 }
 
 }  // namespace leanbeam

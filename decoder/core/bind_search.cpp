@@ -119,10 +119,9 @@ struct BoundSearch {
 
   void begin() { search->begin(); }
 
-  void advance(Input<float, 2> scores, Input<float> best_scores) {
-    require(scores.shape(1) == num_units && best_scores.size() == scores.shape(0),
-            "the scores have the wrong shape");
-    without_gil([&] { search->advance(scores.data(), best_scores.data(), scores.shape(0)); });
+  void advance(Input<float, 2> scores) {
+    require(scores.shape(1) == num_units, "the scores have the wrong shape");
+    without_gil([&] { search->advance(scores.data(), scores.shape(0)); });
   }
 
   Outcome finish() {
@@ -190,7 +189,7 @@ void bind_search(nb::module_& module) {
            "count_beam"_a, "look_ahead"_a, nb::keep_alive<1, 2>())
       .def("begin", &BoundSearch::begin)
       .def("preview", &BoundSearch::preview, "scores"_a)
-      .def("advance", &BoundSearch::advance, "scores"_a, "best_scores"_a)
+      .def("advance", &BoundSearch::advance, "scores"_a)
       .def("finish", &BoundSearch::finish);
 }
 

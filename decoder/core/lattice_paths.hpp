@@ -47,6 +47,18 @@ class LatticePaths {
     sort_nodes();
   }
 
+  size_t num_nodes() const { return final_cost_.size(); }
+  size_t num_arcs() const { return cost_.size(); }
+  NodeId source(ArcId arc) const { return source_[arc]; }
+  NodeId target(ArcId arc) const { return target_[arc]; }
+  double cost(ArcId arc) const { return cost_[arc]; }
+  double final_cost(NodeId node) const { return final_cost_[node]; }
+  const std::vector<NodeId>& order() const { return order_; }
+
+  std::span<const ArcId> arcs_from(NodeId node) const {
+    return {arcs_.data() + first_[node], arcs_.data() + first_[node + 1]};
+  }
+
   // For each node, the cost of getting there from the start.
   template <class Add>
   std::vector<double> forward(Add add) const {
@@ -127,10 +139,6 @@ class LatticePaths {
     for (; index != 0; index = partials[index].parent) path.arcs.push_back(partials[index].arc);
     std::reverse(path.arcs.begin(), path.arcs.end());
     return path;
-  }
-
-  std::span<const ArcId> arcs_from(NodeId node) const {
-    return {arcs_.data() + first_[node], arcs_.data() + first_[node + 1]};
   }
 
   void group_arcs() {

@@ -4,9 +4,12 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <vector>
 
 #include "common.hpp"
+#include "unit_cost.hpp"
+#include "vectors.hpp"
 
 namespace leanbeam {
 
@@ -31,7 +34,7 @@ class PhoneLookAhead {
         fixed_change_(weight * kFixedChange),
         free_change_(weight * kFreeChange),
         phones_(phones),
-        width_((phones_ + 4) / 4 * 4),
+        width_((phones_ + 8) / 8 * 8),
         plane_((phones_ + 1) * width_),
         tables_((kStride + 2) * table_size(), 0) {}
 
@@ -49,7 +52,7 @@ class PhoneLookAhead {
     for (size_t row = 0; row < frames * States; ++row) {
       for (size_t p = 0; p < width_; ++p) {
         const float cost = p < phones_ ? -scale_ * scores[row * phones_ + p] : kImpossible;
-        coming_.push_back(std::min(cost, kImpossible));
+        coming_.push_back(std::isfinite(cost) ? std::min(cost, kImpossible) : kImpossible);
       }
     }
   }
@@ -57,7 +60,7 @@ class PhoneLookAhead {
   // Moves on by one frame.
   void step() {
     used_ += States * width_;
-    if (frame_ % kStride == 0) look_ahead();
+    if (frame_ % kStride == 0) run_vectorised([this] { look_ahead(); });
     now_ = table(frame_++ % kStride);
   }
 
@@ -73,7 +76,6 @@ class PhoneLookAhead {
 
  private:
   static constexpr size_t kStride = 8;
-  static constexpr float kImpossible = 1e4f;
   // Nats for going on to the one phone that may follow, and to any of several: they stand in for
   // transition and graph costs. Chosen for en-us on the tune set.
   static constexpr float kFixedChange = 0.5f, kFreeChange = 1.5f;
@@ -106,6 +108,7 @@ class PhoneLookAhead {
     boundary[phones_] = best + free_change_;
     for (size_t next = 0; next <= phones_; ++next) {
       const float leave = boundary[next];
+#pragma GCC ivdep
       for (size_t p = 0; p < width_; ++p) {
         float onward = leave;
         for (int s = States - 1; s >= 0; --s) {

@@ -14,6 +14,7 @@
 #include "pruning.hpp"
 #include "tokens.hpp"
 #include "traceback.hpp"
+#include "unit_cost.hpp"
 
 namespace leanbeam {
 
@@ -26,33 +27,12 @@ struct Outcome {
   std::optional<RecordedLattice> lattice;
 };
 
-// The scaled acoustic costs of one frame.
-class UnitCost {
- public:
-  UnitCost(const float* scores, float best_score, float acoustic_scale)
-      : scores_(scores), scale_(-acoustic_scale), lowest_(cost_of(best_score)) {}
-
-  float operator()(int32_t unit) const { return cost_of(scores_[unit]); }
-  float lowest() const { return lowest_; }
-
- private:
-  // Stands in for a score of minus infinity, so that no frame can end every path.
-  static constexpr float kImpossible = 1e4f;
-
-  float cost_of(float score) const { return std::min(scale_ * score, kImpossible); }
-
-  const float* scores_;
-  float scale_;
-  float lowest_;
-};
-
 class Search {
  public:
   virtual ~Search() = default;
   virtual void begin() = 0;
-  // `scores` holds `frames` rows of log-likelihoods, none of them NaN or plus infinity, and
-  // `best_scores` the highest of each row.
-  virtual void advance(const float* scores, const float* best_scores, size_t frames) = 0;
+  // `scores` holds `frames` rows of log-likelihoods.
+  virtual void advance(const float* scores, size_t frames) = 0;
   // The scores of the look-ahead, if there is one, some way ahead of `advance`.
   virtual void preview(const float* scores, size_t frames) = 0;
   virtual Outcome finish() = 0;
@@ -86,12 +66,11 @@ class BeamSearch final : public Search {
     running_ = true;
   }
 
-  [[gnu::flatten]] void advance(const float* scores, const float* best_scores,
-                                size_t frames) override {
+  [[gnu::flatten]] void advance(const float* scores, size_t frames) override {
     require(running_, "call begin() first");
     for (size_t row = 0; row < frames; ++row) {
-      const UnitCost unit_cost(scores + row * network_.graph.num_units, best_scores[row],
-                               network_.acoustic_scale);
+      const size_t units = network_.graph.num_units;
+      const UnitCost unit_cost({scores + row * units, units}, network_.acoustic_scale, frame_);
       reach_nodes(frame_beam_);
       ahead_.step();
       step_tokens(unit_cost);

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "common.hpp"
+#include "vectors.hpp"
 
 namespace leanbeam {
 
@@ -50,12 +51,7 @@ class TiedMixtures {
 
   // `features` is frames × feature_size(), and `scores` is frames × senones().
   void score(const float* features, size_t frames, float* scores) const {
-#if defined(__x86_64__)
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-      return score_with_avx2(features, frames, scores);
-    }
-#endif
-    score_portably(features, frames, scores);
+    run_vectorised([&] { score_portably(features, frames, scores); });
   }
 
   // One codebook at a time for all frames, so that its tables stay in the cache.
@@ -105,13 +101,6 @@ class TiedMixtures {
       }
     }
   }
-
-#if defined(__x86_64__)
-  [[gnu::target("avx2,fma"),
-    gnu::flatten]] void score_with_avx2(const float* features, size_t frames, float* scores) const {
-    score_portably(features, frames, scores);
-  }
-#endif
 
   Closest find_closest(size_t table, const float* feature) const {
     const size_t gaussians = model_.gaussians;

@@ -41,10 +41,7 @@ _FREE = _Weight((0.0, 0.0), [])
 
 
 def read_lattice(stream: Reader) -> LatticeArrays:
-    try:
-        return _read_binary(stream) if stream.peek(4) == MAGIC else _read_text(stream)
-    except (ValueError, OverflowError):
-        raise FileError(f"not a lattice, or a damaged one, before byte {stream.position}") from None
+    return _read_binary(stream) if stream.peek(4) == MAGIC else _read_text(stream)
 
 
 def _read_binary(stream: Reader) -> LatticeArrays:
@@ -70,11 +67,11 @@ def _read_binary(stream: Reader) -> LatticeArrays:
 
 
 def _read_text(stream: Reader) -> LatticeArrays:
-    if stream.readline().strip():
-        raise ValueError
+    if not (line := stream.readline()) or line.strip():
+        raise FileError("not a lattice" if line else "cut short")
     lattice, start = LatticeBuilder(), None
     while fields := (line := stream.readline()).split():
-        if not line.endswith(b"\n") and len(fields) > 1 and b"," not in fields[-1]:
+        if not line.endswith(b"\n"):
             raise FileError("cut short in the middle of a line")
         weight = _parse_weight(fields.pop()) if b"," in fields[-1] else _FREE
         source, *rest = map(int, fields)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.files import replacing
+from leanbeam.formats.files import PathLike, replacing
 
 _OFFSET = re.compile(r"(.+):(\d+)")
 _CHUNK = 1 << 24
@@ -32,6 +32,12 @@ class Reader:
     def read(self, size: int) -> bytes:
         if size < 0:
             raise FileError(f"damaged: a negative size before byte {self.position}")
+        if not self._ahead and size <= _CHUNK:  # The common case, kept short.
+            self._ahead = self._stream.read(size)
+            if len(self._ahead) == size:
+                whole, self._ahead = self._ahead, b""
+                self.position += size
+                return whole
         parts = [self._ahead[:size]]
         self._ahead = self._ahead[size:]
         missing = size - len(parts[0])
@@ -69,6 +75,10 @@ class Reader:
         rest, self._ahead = self._ahead + self._stream.read(), b""
         return rest
 
+    def unread(self, data: bytes) -> None:
+        self._ahead = data + self._ahead
+        self.position -= len(data)
+
     def take(self, expected: bytes) -> bool:
         """Pass `expected` if it comes next."""
         found = self.peek(len(expected)) == expected
@@ -97,13 +107,18 @@ def _command_output(command: str) -> Iterator[Reader]:
             if not reader.peek(1):  # The command's failure is the cause; the cut is its effect.
                 _check_status(command, process.wait())
             raise
-        if not reader.peek(1):  # A command that we leave early is killed by that, not at fault.
-            _check_status(command, process.wait())
+        while process.stdout.read(_CHUNK):  # Left early, it would die of a broken pipe.
+            pass
+        _check_status(command, process.wait())
 
 
 @contextmanager
-def open_input(name: str) -> Iterator[Reader]:
-    if name in ("", "-"):
+def open_input(name: PathLike) -> Iterator[Reader]:
+    """Only a string can be anything but a file."""
+    if not isinstance(name, str):
+        with Path(name).open("rb") as stream:
+            yield Reader(stream)
+    elif name in ("", "-"):
         yield Reader(sys.stdin.buffer)
     elif is_command(name):
         with _command_output(name.rstrip()[:-1]) as reader:

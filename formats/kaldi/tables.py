@@ -1,15 +1,19 @@
 """Kaldi tables: objects by key, in an archive (`ark:`) or listed in a script file (`scp:`)."""
 
+import codecs
 import logging
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
+from itertools import repeat
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from leanbeam.formats.errors import Error, FileError, OptionError, located
+from leanbeam.formats.files import PathLike
 from leanbeam.formats.kaldi.streams import Reader, is_command, open_input, open_output
 from leanbeam.formats.text import split_fields
 
@@ -48,27 +52,53 @@ def _decode(key: bytes) -> str:
     return key.decode(errors="surrogateescape")
 
 
+def read_options(specifier: str) -> list[str]:
+    return _parse(specifier, _READ_OPTIONS)[0]
+
+
 def read_table(specifier: str, codec: Codec[T], *, pipes: bool = True) -> Iterator[tuple[str, T]]:
     """The table's entries in order, one in memory at a time.
 
     With the option `p`, an entry that cannot be read is left out with a warning. Without `pipes`,
     lines of a script file may not start commands.
     """
+    entries = read_table_lazily(specifier, codec, pipes=pipes)
+    return ((key, value) for key, load in entries if (value := load()) is not None)
+
+
+def read_table_lazily(
+    specifier: str, codec: Codec[T], *, pipes: bool = True
+) -> Generator[tuple[str, Callable[[], T | None]], None, None]:
+    """Each key, with a function that gives its object."""
     options, name = _parse(specifier, _READ_OPTIONS)
     if "ark" in options and "scp" in options:
         raise OptionError(f"{specifier}: read from either ark or scp, not both")
-    permissive = "p" in options
 
-    def entries() -> Iterator[tuple[str, T]]:
-        with located(specifier), open_input(name) as stream:
+    def load_listed(key: str, source: str) -> T | None:
+        with _forgiving("p" in options), located(f"{specifier}: utterance {key}"):
+            if not source:
+                raise FileError("the key is not followed by a file")
+            return read_object(source, codec, pipes=pipes)
+        return None
+
+    def entries() -> Generator[tuple[str, Callable[[], T | None]], None, None]:
+        with (
+            _forgiving("p" in options and "ark" in options),
+            located(specifier),
+            open_input(name) as stream,
+        ):
             if "scp" in options:
-                yield from _read_script(stream, codec, permissive, pipes)
+                yield from (
+                    (key, partial(load_listed, key, source)) for key, source in _script(stream)
+                )
                 return
-            with _forgiving(permissive):
-                while key := _decode(stream.read_word()):
-                    with located(f"utterance {key}"):
-                        value = codec.read(stream)
-                    yield key, value
+            stream.take(codecs.BOM_UTF8)
+            while key := _decode(stream.read_word()):
+                with located(f"utterance {key}"):
+                    if "\0" in key:
+                        raise FileError("a key holds a zero byte: this is UTF-16, or not a table")
+                    value = _read(codec, stream)
+                yield key, repeat(value).__next__
 
     return entries()
 
@@ -83,30 +113,33 @@ def _forgiving(permissive: bool) -> Iterator[None]:
         _log.warning("%s", error)
 
 
-def _read_script(
-    script: Reader, codec: Codec[T], permissive: bool, pipes: bool
-) -> Iterator[tuple[str, T]]:
-    while raw := script.readline():
-        if not (line := _decode(raw).lstrip("\ufeff").strip()):
-            continue
-        key = split_fields(line)[0]
-        found = []
-        with _forgiving(permissive), located(f"utterance {key}"):
-            found.append(read_object(line[len(key) :].strip() or None, codec, pipes=pipes))
-        yield from ((key, value) for value in found)
+def _script(stream: Reader) -> Iterator[tuple[str, str]]:
+    while raw := stream.readline():
+        if b"\0" in raw:
+            raise FileError("a line holds a zero byte: this is UTF-16, or not a script file")
+        if line := _decode(raw).lstrip("\ufeff").strip():
+            key = split_fields(line)[0]
+            yield key, line[len(key) :].strip()
 
 
-def read_object(name: str | None, codec: Codec[T], *, pipes: bool = True) -> T:
+def _read(codec: Codec[T], stream: Reader) -> T:
+    try:
+        return codec.read(stream)
+    except (ValueError, LookupError, OverflowError):
+        raise FileError(
+            f"damaged, or the wrong kind of object, by byte {stream.position}"
+        ) from None
+
+
+def read_object(name: PathLike, codec: Codec[T], *, pipes: bool = True) -> T:
     """One object from an extended file name. A matrix's name may end in ranges, as in `[0:9]`."""
-    if name is None:
-        raise FileError("the key is not followed by a file")
-    ranges = _RANGES.fullmatch(name)
+    ranges = _RANGES.fullmatch(name) if isinstance(name, str) else None
     source = ranges[1] if ranges else name
-    if is_command(source) and not pipes:
+    if isinstance(source, str) and is_command(source) and not pipes:
         raise OptionError(f"'{source}' is a command, and --no-pipes forbids those")
     with located(name):
         with open_input(source) as stream:
-            value = codec.read(stream)
+            value = _read(codec, stream)
         return _cut(value, ranges[2]) if ranges else value
 
 
@@ -126,7 +159,13 @@ def _cut(matrix: Any, ranges: str) -> Any:
 
 @contextmanager
 def write_table(specifier: str, codec: Codec[T]) -> Iterator[Callable[[str, T], None]]:
-    """Gives `write(key, value)`. If the input fails, the entries already written are kept."""
+    """Gives `write(key, value)`. If the input fails, the entries already written are kept.
+
+    As in Kaldi, an empty specifier writes nowhere.
+    """
+    if not specifier:
+        yield lambda key, value: None
+        return
     options, names = _parse(specifier, _WRITE_OPTIONS)
     if "ark" not in options or ("scp" in options and "," not in names):
         raise OptionError(f"{specifier}: write to ark:FILE or to ark,scp:ARCHIVE,SCRIPT")

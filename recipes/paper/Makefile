@@ -7,6 +7,7 @@ EVAL := $(LEANBEAM_DATA)/librispeech/eval
 WORK ?= ../../build/paper
 JOBS ?= 2
 MEASURE := python ../measure.py
+export PYTHONPATH := ..
 
 .PHONY: paper weights
 .DELETE_ON_ERROR:

@@ -26,7 +26,7 @@ LEAST_POSTERIOR = 0.01
 def main(work: Path, audio: str, jobs: int) -> None:
     graph = Graph.load(work / "graph")
     cache = wide_lattices(graph, work / "lattices")
-    evidence = {variant[1:]: Evidence(graph, variant.risk, False) for variant in VARIANTS}
+    evidence = {v.evidence: Evidence(graph, v.risk, v.ahead) for v in VARIANTS}
     arcs: Counter[str] = Counter()
     for number, utterance in enumerate(open_corpus(audio)):
         lattice = cache.lattice(utterance)[0]
@@ -35,17 +35,19 @@ def main(work: Path, audio: str, jobs: int) -> None:
         best[lattice.best_path().arcs] = 1
         kinds = {"raw": raw, "pruned": raw * (raw >= LEAST_POSTERIOR), "1-best": best}
         arcs.update({kind: int(np.count_nonzero(weights)) for kind, weights in kinds.items()})
-        for (_, kind, every), sums in evidence.items():
+        for (_, _, kind, every), sums in evidence.items():
             if number % every == 0:
                 sums.add(lattice, kinds[kind])
 
-    template = replace(Pruning.load(work / "pruning.npz"), look_ahead=0.0, report={})
+    template = replace(Pruning.load(work / "pruning.npz"), report={})
     prior, slope, _ = CHOICES[0]
 
     def fit(job: tuple[Variant, float]) -> None:
         variant, beam = job
-        weights = evidence[variant[1:]].fit(variant.features, beam, prior, slope)
-        replace(template, weights=weights, beam=beam).save(variant.path(work, beam))
+        of_arcs = [feature for feature in variant.features if feature != "ahead"]
+        weights = evidence[variant.evidence].fit(of_arcs, beam, prior, slope)
+        fitted = replace(template, weights=weights, beam=beam, look_ahead=float(variant.ahead))
+        fitted.save(variant.path(work, beam))
 
     (work / "variants").mkdir(exist_ok=True)
     with ThreadPoolExecutor(jobs) as pool:

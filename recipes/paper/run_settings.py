@@ -21,12 +21,11 @@ def curves(graph: Graph, work: Path) -> list[tuple[str, Decoder]]:
     """Everything whose time is compared."""
     fitted = Pruning.load(work / "pruning.npz")
     ahead_alone = replace(fitted, weights={})
-    beams = sorted({5.0, *BEAMS, fitted.beam, 10.0})
     return [
         *(("plain", Decoder(graph, beam=beam)) for beam in (*BEAMS, 10.0, 11.0, 12.0)),
         *(
             ("max-active", Decoder(graph, beam=beam, max_active=cap))
-            for beam, cap in ((8.0, 500), (9.0, 1000), (10.0, 2000), (11.0, 4000))
+            for beam, cap in ((9.0, 500), (10.0, 1000), (11.0, 2000), (12.0, 4000))
         ),
         *(
             (name, Decoder(graph, pruning=variant.path(work, beam)))
@@ -34,7 +33,7 @@ def curves(graph: Graph, work: Path) -> list[tuple[str, Decoder]]:
             for beam in BEAMS
         ),
         *(("look-ahead alone", Decoder(graph, pruning=ahead_alone, beam=beam)) for beam in BEAMS),
-        *(("fit's defaults", Decoder(graph, pruning=fitted, beam=beam)) for beam in beams),
+        ("fit's defaults", Decoder(graph, pruning=fitted)),
     ]
 
 

@@ -16,6 +16,15 @@ class Variant(NamedTuple):
     """Fit on one utterance in this many."""
 
     @property
+    def ahead(self) -> bool:
+        return "ahead" in self.features
+
+    @property
+    def evidence(self) -> tuple[str, bool, str, int]:
+        """Variants that agree in this are fitted from the same sums."""
+        return self.risk, self.ahead, self.lattice, self.every
+
+    @property
     def name(self) -> str:
         return f"{'+'.join(self.features)}.{self.risk}.{self.lattice}.{self.every}"
 
@@ -23,7 +32,11 @@ class Variant(NamedTuple):
         return work / "variants" / f"{self.name}.{beam:g}.npz"
 
 
-FIGURE_1 = {"frame risk": Variant(ALL, "frame"), "arc risk": Variant(ALL)}
+FIGURE_1 = {
+    "frame risk": Variant(ALL, "frame"),
+    "arc risk": Variant(ALL),
+    "arc risk, look-ahead": Variant((*ALL, "ahead")),
+}
 
 # Each row with the paper's word accuracies, from its narrowest beam to its widest.
 PAPER_PLAIN = (68.0, 74.7, 77.7, 79.3)

@@ -9,7 +9,7 @@ from support import arpa_text
 
 from leanbeam import Decoder, Error, Graph, build_graph
 from leanbeam.formats.sphinx_model import SphinxModel
-from leanbeam.graphs import build
+from leanbeam.graphs import sphinx
 
 LEXICON = """\
 read R IY D
@@ -89,7 +89,7 @@ def test_cross_word_triphones_decode_to_their_words(tricky, spoken, words):
 def test_a_path_costs_its_ngram_its_silences_and_its_penalties(tricky):
     result = Decoder(tricky, lattice_beam=1).decode(perfect_scores("AH", "SIL", "R EH D"))
     log10 = (-0.5 - 1.4) + -0.01 + (-0.5 - 2.0)
-    expected = -math.log(10) * log10 + build.SILENCE_COST + 2 * build.WORD_PENALTY
+    expected = -math.log(10) * log10 + sphinx.SILENCE_COST + 2 * sphinx.WORD_PENALTY
     assert result.lattice.best_path().graph_cost == pytest.approx(expected, abs=1e-3)
     assert [(word.start, word.end) for word in result.words] == [(0, 0.03), (0.06, 0.15)]
 

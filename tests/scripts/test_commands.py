@@ -9,7 +9,7 @@ from support import LEANBEAM, SPEECH, lines_by_key, run, sentence_arpa
 
 from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE
 from leanbeam.formats.kaldi.tables import read_table
-from leanbeam.scripts.main import COMMANDS
+from leanbeam.scripts.commands import COMMANDS
 
 
 def test_the_main_job(tmp_path, spoken):

@@ -51,7 +51,7 @@ def test_both_risks_equal_the_papers_sums(case):
 
     assert ours("arc") == pytest.approx(mean_risk(trace.max_deficit, posteriors))
     assert ours("frame") == pytest.approx(
-        mean_risk(trace.mean_deficit, posteriors * lattice.duration)
+        mean_risk(trace.mean_deficit, posteriors * lattice.duration.clip(min=1))
     )
 
 

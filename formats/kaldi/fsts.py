@@ -1,0 +1,92 @@
+"""OpenFst graphs of standard arcs as Kaldi stores them: `vector` or `const`, alone or in tables."""
+
+import struct
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from leanbeam.formats.errors import FileError
+from leanbeam.formats.kaldi.streams import Reader
+from leanbeam.formats.kaldi.tables import Codec
+from leanbeam.formats.openfst import ARC, Automaton, Header, read_header, to_vector_fst
+
+_STATE = struct.Struct("<fq")
+_CONST_STATE = np.dtype([("final_cost", "<f4"), ("first", "<u4"), ("count", "<u4"), ("", "V8")])
+_ALIGNMENT = 16
+
+
+def read_fst(stream: Reader) -> Automaton:
+    """Its arcs stay in the file's order."""
+    fst = _read_text(stream) if stream.peek(1) == b"\n" else _read_binary(stream)
+    arcs = fst.arcs
+    if len(arcs) and (
+        min(arcs[name].min() for name in ("input", "word", "target")) < 0
+        or arcs["target"].max() >= fst.num_states
+    ):
+        raise FileError("damaged: an arc has a negative label, or leads to no state")
+    return fst
+
+
+def _read_binary(stream: Reader) -> Automaton:
+    origin = stream.position
+    header = read_header(stream)
+    if header.arc_type != "standard" or header.kind not in ("vector", "const"):
+        raise FileError(
+            f"a {header.kind} FST of {header.arc_type} arcs. "
+            "Convert it with 'fstconvert --fst_type=vector' to one of standard arcs."
+        )
+    if header.kind == "vector":
+        return _read_vector(stream, header)
+    return _read_const(stream, header, origin)
+
+
+def _read_vector(stream: Reader, header: Header) -> Automaton:
+    """A writer that could not seek leaves the number of states at −1."""
+    final_cost: list[float] = []
+    first_arc, arcs = [0], bytearray()
+    while len(final_cost) < header.num_states or (header.num_states < 0 and stream.peek(1)):
+        cost, count = _STATE.unpack(stream.read(_STATE.size))
+        arcs += stream.read(count * ARC.itemsize)
+        final_cost.append(cost)
+        first_arc.append(first_arc[-1] + count)
+    tables = np.array(first_arc, np.int32), np.array(final_cost, np.float32)
+    return Automaton(np.frombuffer(arcs, ARC), *tables, header.start)
+
+
+def _read_const(stream: Reader, header: Header, origin: int) -> Automaton:
+    def table(dtype: np.dtype[np.void], count: int) -> NDArray[Any]:
+        stream.read((origin - stream.position) % _ALIGNMENT if header.aligned else 0)
+        return np.frombuffer(stream.read(count * dtype.itemsize), dtype)
+
+    states, arcs = table(_CONST_STATE, header.num_states), table(ARC, header.num_arcs)
+    first_arc = np.r_[0, np.cumsum(states["count"], dtype=np.int64)]
+    if first_arc[-1] != len(arcs) or (first_arc[:-1] != states["first"]).any():
+        raise FileError("damaged: its states do not match its arcs")
+    return Automaton(arcs, first_arc.astype(np.int32), states["final_cost"].copy(), header.start)
+
+
+def _read_text(stream: Reader) -> Automaton:
+    """Lines as fstprint writes them, from the line after the key to an empty one."""
+    stream.readline()
+    rows = list(iter(lambda: stream.readline().split(), []))
+    arcs = [
+        (int(r[0]), int(r[2]), int(r[3]), float([*r, b"0"][4]), int(r[1]))
+        for r in rows
+        if len(r) > 2
+    ]
+    finals = {int(row[0]): float([*row, b"0"][1]) for row in rows if len(row) <= 2}
+    states = [*finals, *(arc[0] for arc in arcs), *(arc[-1] for arc in arcs)]
+    if not 0 <= min(states, default=0) <= max(states, default=0) <= len(states):
+        raise FileError("damaged: its states are not numbered from 0 up")
+    final_cost = np.full(max(states, default=-1) + 1, np.inf, np.float32)
+    final_cost[list(finals)] = list(finals.values())
+    sources, records = np.array([a[0] for a in arcs], int), np.array([a[1:] for a in arcs], ARC)
+    return Automaton.from_arcs(sources, records, final_cost, int(rows[0][0]) if rows else -1)
+
+
+def _no_text(fst: Automaton) -> str:
+    raise FileError("graphs are written only in binary")
+
+
+FST = Codec(read_fst, to_vector_fst, _no_text)

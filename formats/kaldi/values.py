@@ -1,0 +1,79 @@
+"""The small objects of Kaldi's tables: numbers, lists of them, words and posteriors."""
+
+import struct
+from collections.abc import Sequence
+
+import numpy as np
+
+from leanbeam.formats.errors import FileError
+from leanbeam.formats.kaldi.matrices import KaldiIoBuffer, kaldi_io
+from leanbeam.formats.kaldi.objects import Parser
+from leanbeam.formats.kaldi.streams import Reader
+from leanbeam.formats.kaldi.tables import Codec
+from leanbeam.formats.text import split_fields
+
+Posteriors = Sequence[Sequence[tuple[int, float]]]
+"""For each frame, labels with their probabilities."""
+
+
+def _read_tokens(stream: Reader) -> Sequence[str]:
+    return split_fields(stream.readline().decode(errors="surrogateescape"))
+
+
+def _read_integers(stream: Reader) -> Sequence[int]:
+    if not stream.take(b"\0B"):
+        return [int(token) for token in _read_tokens(stream)]
+    count = struct.unpack("<xi", stream.read(5))[0]
+    cells = np.frombuffer(stream.read(5 * count), [("size", "i1"), ("value", "<i4")])
+    if (cells["size"] != 4).any():
+        raise FileError("not a list of integers")
+    return list(cells["value"].tolist())
+
+
+def _integers_to_binary(values: Sequence[int]) -> bytes:
+    buffer = KaldiIoBuffer()
+    kaldi_io().write_vec_int(buffer, np.asarray(values, np.int32))
+    return buffer.getvalue()
+
+
+def _read_posteriors(stream: Reader) -> Posteriors:
+    parser = Parser(stream)
+    if parser.binary:
+        return [
+            [(parser.integer(), parser.number()) for _ in range(parser.integer())]
+            for _ in range(parser.integer())
+        ]
+    frames = (frame.strip(b" [").split() for frame in stream.readline().split(b"]")[:-1])
+    return [list(zip(map(int, f[::2]), map(float, f[1::2]), strict=True)) for f in frames]
+
+
+def _posteriors_to_binary(frames: Posteriors) -> bytes:
+    parts = [b"\0B", struct.pack("<bi", 4, len(frames))]
+    for frame in frames:
+        parts.append(struct.pack("<bi", 4, len(frame)))
+        parts += (struct.pack("<bibf", 4, label, 4, share) for label, share in frame)
+    return b"".join(parts)
+
+
+def _line(values: Sequence[object]) -> str:
+    return "".join(f"{value} " for value in values) + "\n"
+
+
+def _posteriors_to_text(frames: Posteriors) -> str:
+    pairs = ("".join(f"{label} {share:.7g} " for label, share in frame) for frame in frames)
+    return _line([f"[ {frame}]" for frame in pairs])
+
+
+TOKENS: Codec[Sequence[str]] = Codec(_read_tokens, lambda words: _line(words).encode(), _line)
+INTEGERS: Codec[Sequence[int]] = Codec(_read_integers, _integers_to_binary, _line)
+POSTERIORS = Codec(_read_posteriors, _posteriors_to_binary, _posteriors_to_text)
+INTEGER: Codec[int] = Codec(
+    lambda stream: Parser(stream).integer(),
+    lambda value: b"\0B" + struct.pack("<bi", 4, value),
+    lambda value: _line([value]),
+)
+FLOAT: Codec[float] = Codec(
+    lambda stream: Parser(stream).number(),
+    lambda value: b"\0B" + struct.pack("<bf", 4, value),
+    lambda value: _line([f"{value:.7g}"]),
+)

@@ -1,0 +1,59 @@
+"""What both kinds of Kaldi graph share: their input labels, and their default settings.
+
+A label is a transition together with the self-loops that follow it, so an arc lasts as long as the
+path stays in one HMM state.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from leanbeam.formats.arrays import FloatArray, IntArray
+from leanbeam.formats.errors import MismatchError
+from leanbeam.formats.kaldi.lang import BOUNDARIES
+from leanbeam.formats.kaldi.transition_model import TransitionModel
+from leanbeam.graphs.graph import Graph, Settings
+from leanbeam.graphs.hmms import Hmms, Position
+
+
+def kaldi_hmms(
+    model: TransitionModel,
+    ids: IntArray,
+    loop_ids: IntArray,
+    loop_costs: FloatArray,
+    boundaries: Mapping[int, str],
+) -> Hmms:
+    """One label for each row. A loop id of 0 is no loop."""
+    first, loops = model.transitions[ids], model.transitions[loop_ids]
+    stay, topology = np.unique(np.where(loop_ids > 0, loop_costs, np.inf), return_inverse=True)
+    position_of = np.zeros(first["phone"].max() + 1, np.int32)
+    for phone, kind in boundaries.items():
+        position_of[phone : phone + 1] = BOUNDARIES.index(kind)
+    opens_phone = (first["hmm_state"] == 0) & (first["destination"] != 0)
+    return Hmms(
+        units=loops["pdf"][:, None].copy(),
+        entry_unit=first["pdf"].copy(),
+        topology=topology.astype(np.int32),
+        transitions=np.column_stack([stay, np.zeros_like(stay)])[:, None].astype(np.float32),
+        acoustic_transitions=False,
+        frame_labels=np.column_stack([ids, loop_ids]).astype(np.int32),
+        phone=first["phone"].copy(),
+        phone_units=np.zeros((0, 0), np.int32),
+        position=np.where(opens_phone, position_of[first["phone"]], Position.INSIDE).astype(
+            np.int32
+        ),
+    )
+
+
+def kaldi_settings(model: TransitionModel, **source: Any) -> Settings:
+    """Those of Kaldi's decoders, or for a chain system, of its recipes."""
+    shift, scale, beam = (0.03, 1.0, 15.0) if model.is_chain else (0.01, 0.1, 16.0)
+    return Settings(None, model.num_pdfs, shift, scale, 0.0, beam, source=source)
+
+
+def check_model(graph: Graph, model: TransitionModel) -> None:
+    """Refuse a model whose transitions read other pdfs than those the graph was built with."""
+    ids, pdfs = graph.hmms.frame_labels[:, 0], model.transitions["pdf"]
+    if ids.max() >= len(pdfs) or (pdfs[ids] != graph.hmms.entry_unit).any():
+        raise MismatchError(f"{graph.name} was built for another transition model")

@@ -1,0 +1,159 @@
+"""Build the graph for a Kaldi system from its tree, its transition model and its lang folder."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from leanbeam.formats.arrays import FloatArray, IntArray
+from leanbeam.formats.errors import MismatchError, OptionError, located
+from leanbeam.formats.files import PathLike
+from leanbeam.formats.kaldi.fsts import FST
+from leanbeam.formats.kaldi.lang import Lang, read_lang, read_word_boundaries
+from leanbeam.formats.kaldi.tables import read_object
+from leanbeam.formats.kaldi.transition_model import TransitionModel, read_transition_model
+from leanbeam.formats.kaldi.tree import Tree, read_tree
+from leanbeam.formats.language_model import is_fst, read_language_model
+from leanbeam.formats.lexicon import Pronunciation
+from leanbeam.formats.openfst import from_pywrapfst, to_pywrapfst
+from leanbeam.graphs import grammar, transducers
+from leanbeam.graphs.context import context_fst, successors
+from leanbeam.graphs.graph import Graph
+from leanbeam.graphs.kaldi_hmms import kaldi_hmms, kaldi_settings
+from leanbeam.graphs.ngram import NGram, compile_ngram
+from leanbeam.graphs.transducers import Builder, Fst, compose, optimise_paths
+from leanbeam.graphs.vocabulary import match_vocabulary
+
+
+class _Language(NamedTuple):
+    """The G that is compiled in, and the n-gram that replaces its costs in the search."""
+
+    fst: Fst
+    ngram: NGram | None
+    lm_words: IntArray
+    lookahead: FloatArray
+
+
+def tree_graph(
+    tree_file: PathLike,
+    model_file: PathLike,
+    lang_folder: Path,
+    lm: PathLike | None,
+    order: int | None,
+    self_loop_scale: float | None,
+) -> Graph:
+    tree, model, lang = (
+        read_tree(tree_file),
+        read_transition_model(model_file),
+        read_lang(lang_folder),
+    )
+    lm = Path(lm or lang_folder / "G.fst")
+    if order and is_fst(lm):
+        raise OptionError(f"{lm}: --order can cut only an ARPA model short")
+    language = _from_fst(lm, lang) if is_fst(lm) else _from_arpa(lm, lang, order)
+    scale = self_loop_scale or (1.0 if model.is_chain else 0.1)
+    with located(f"{tree_file} with {model_file}, {lang_folder} and {lm}"):
+        hclg = _compose_hclg(tree, model, lang, language.fst, scale)
+    loop_ids = model.transitions["self_loop"]
+    loop_costs = -scale * model.transitions["log_prob"][loop_ids]
+    boundaries = read_word_boundaries(lang_folder)
+    return Graph(
+        from_pywrapfst(hclg),
+        kaldi_hmms(model, np.arange(len(loop_ids)), loop_ids, loop_costs, boundaries),
+        lang.words,
+        language.ngram,
+        language.lm_words,
+        language.lookahead,
+        kaldi_settings(model, kind="a Kaldi tree", lm=lm.name, self_loop_scale=scale),
+    )
+
+
+def _from_fst(path: Path, lang: Lang) -> _Language:
+    """A command grammar is compiled in whole: a unigram would look ahead to words it forbids."""
+    fst, size = read_object(path, FST), len(lang.words)
+    with located(path):
+        labels = np.r_[0, fst.arcs["input"], fst.arcs["word"]]
+        if labels.max() >= size or not 0 <= fst.start < fst.num_states:
+            raise MismatchError("it has no start state, or has words that words.txt lacks")
+        if (ngram := grammar.as_ngram(fst, lang.backoff_word, size)) is None:
+            whole = grammar.determinised(fst, lang.backoff_word)
+            return _Language(whole, None, np.zeros(0, np.int32), np.zeros(size, np.float32))
+    costs = grammar.word_costs(ngram)
+    lookahead = np.where(np.isfinite(costs), costs, 0)
+    unigram = transducers.unigram_fst(costs[1:].tolist())
+    return _Language(unigram, ngram, np.arange(size, dtype=np.int32), lookahead)
+
+
+def _from_arpa(path: Path, lang: Lang, order: int | None) -> _Language:
+    tables = read_language_model(path)
+    spoken = set(np.unique(lang.lexicon.arcs["word"]).tolist()) - {0, lang.backoff_word}
+    numbers = {lang.words[word]: word for word in sorted(spoken)}
+    with located(path):
+        vocabulary = match_vocabulary([Pronunciation(text, ()) for text in numbers], tables)
+    # Words keep their numbers in words.txt. Of two spellings in the model, the exact one counts.
+    matched = np.zeros(len(lang.words), int)
+    for word, entry in vocabulary.pronunciations:
+        if not matched[numbers[entry.word]] or vocabulary.words[word] == entry.word:
+            matched[numbers[entry.word]] = word
+    lookahead = vocabulary.lookahead[matched]
+    costs = np.where(matched > 0, lookahead + vocabulary.surcharge[matched], np.inf)
+    unigram = transducers.unigram_fst(costs[1:].tolist())
+    return _Language(unigram, compile_ngram(tables, order), vocabulary.lm_words[matched], lookahead)
+
+
+def _compose_hclg(tree: Tree, model: TransitionModel, lang: Lang, g: Fst, scale: float) -> Fst:
+    symbols = lang.disambiguation
+    phones = sorted(set(np.unique(lang.lexicon.arcs["input"]).tolist()) - {0, *symbols})
+    if missing := [phone for phone in phones if phone not in model.topology]:
+        raise MismatchError(f"the lexicon has the phone {lang.phones[missing[0]]}, the model not")
+    lg = compose(to_pywrapfst(lang.lexicon), g)
+    if not phones or not lg.num_states():
+        raise MismatchError("the lexicon can say no sentence of the grammar")
+    lg = transducers.optimise_words(lg)
+    context, windows = context_fst(
+        successors(lg, phones, symbols), tree.width, tree.centre, symbols
+    )
+
+    # Windows with the same pdfs are one HMM. Merging them first keeps H small.
+    classes = 1 + max(max(state[:2]) for states in model.topology.values() for state in states)
+    pdfs = [tree.pdfs(windows, pdf_class) for pdf_class in range(classes)]
+    described = np.column_stack([windows[:, tree.centre], *pdfs])
+    hmms, hmm_of_window = np.unique(described, axis=0, return_inverse=True)
+    first = len(symbols) + 1
+    context.relabel_pairs(ipairs=list(enumerate((first + hmm_of_window.ravel()).tolist(), first)))
+    clg = optimise_paths(compose(context, lg))
+    h, symbols_of_h = _hmm_fst(model, hmms.tolist(), len(symbols), scale)
+    return transducers.erase_inputs(optimise_paths(compose(h, clg)), symbols_of_h)
+
+
+def _hmm_fst(
+    model: TransitionModel, hmms: Sequence[Sequence[int]], symbols: int, self_loop_scale: float
+) -> tuple[Fst, range]:
+    """H without self-loops, from transition ids to rows of (phone, pdf of each class).
+
+    As in Kaldi, the scale weighs staying against leaving, not one way out against another.
+    """
+    log_probs = model.transitions["log_prob"]
+    loops = model.transitions["self_loop"]
+    log_leave = np.log1p(-np.where(loops > 0, np.exp(log_probs[loops]), 0).clip(max=1 - 1e-10))
+    costs = (-self_loop_scale * log_leave - (log_probs - log_leave)).tolist()
+    h = Builder()
+    h.final(0)
+    for label, (phone, *pdfs) in enumerate(hmms, symbols + 1):
+        *emitting, _ = model.topology[phone]
+        # State 0 is entered through H's start, and has a state of its own for paths that return.
+        inside = [*(h.state() for _ in emitting), 0]
+        for number, (forward, loop, destinations) in enumerate(emitting):
+            first = model.first_id.get((phone, number, pdfs[forward], pdfs[loop]))
+            if first is None:
+                raise MismatchError("the tree gives pdfs that the model lacks: they are not a pair")
+            for transition, destination in enumerate(destinations, first):
+                if destination != number:
+                    h.arc(inside[number], inside[destination], transition, 0, costs[transition])
+                    if number == 0:
+                        h.arc(0, inside[destination], transition, label, costs[transition])
+    own_symbols = range(len(costs), len(costs) + symbols)
+    for label, symbol in enumerate(own_symbols, 1):
+        h.arc(0, 0, symbol, label)
+    return h.fst, own_symbols

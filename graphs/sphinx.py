@@ -1,0 +1,95 @@
+"""Build the graph for a Sphinx model: min(det(H ∘ C ∘ min(det(L ∘ G))))."""
+
+from pathlib import Path
+
+from leanbeam.formats.errors import OptionError
+from leanbeam.formats.files import PathLike
+from leanbeam.formats.language_model import read_language_model
+from leanbeam.formats.lexicon import read_lexicon
+from leanbeam.formats.openfst import from_pywrapfst
+from leanbeam.formats.sphinx_model import EN_US, SphinxModel
+from leanbeam.graphs import transducers
+from leanbeam.graphs.graph import Graph, Settings
+from leanbeam.graphs.hmms import Position
+from leanbeam.graphs.ngram import compile_ngram
+from leanbeam.graphs.transducers import Fst, Spelling, compose
+from leanbeam.graphs.triphones import Triphones
+from leanbeam.graphs.vocabulary import Vocabulary, match_vocabulary
+
+# Chosen for en-us on the tune set.
+SILENCE_COST = 0.5
+NOISE_COST = 4.0
+ACOUSTIC_SCALE = 0.1
+WORD_PENALTY = 1.0
+BEAM = 10.0
+
+
+def sphinx_graph(
+    model: PathLike | None, lexicon: PathLike | None, lm: PathLike | None, order: int | None
+) -> Graph:
+    sphinx = SphinxModel.find(str(model or EN_US))
+    lexicon_path, lm_path = lexicon or sphinx.lexicon, lm or sphinx.lm
+    if lexicon_path is None or lm_path is None:
+        raise OptionError(f"{model} has no words of its own. Give a lexicon and a language model.")
+    triphones = Triphones(sphinx)
+    pronunciations = read_lexicon(Path(lexicon_path), triphones.base_phones)
+    tables = read_language_model(Path(lm_path))
+    vocabulary = match_vocabulary(pronunciations, tables, warn=bool(lexicon or lm))
+    ngram = compile_ngram(tables, order)
+    settings = Settings(
+        model=sphinx.name,
+        num_units=triphones.num_units,
+        frame_shift=1 / float(sphinx.feature_settings().get("frate", 100)),
+        acoustic_scale=ACOUSTIC_SCALE,
+        word_penalty=WORD_PENALTY,
+        beam=BEAM,
+        phones=triphones.base_phones,
+        source={
+            "lexicon": Path(lexicon_path).name,
+            "lm": Path(lm_path).name,
+            "order": len(tables.orders[:order]),
+        },
+    )
+    del tables, pronunciations
+    unigram = transducers.unigram_fst((vocabulary.lookahead + vocabulary.surcharge)[1:].tolist())
+    hclg = from_pywrapfst(compose_hclg(triphones, vocabulary, unigram))
+    return Graph(
+        hclg,
+        triphones.hmms,
+        vocabulary.words,
+        ngram,
+        vocabulary.lm_words,
+        vocabulary.lookahead,
+        settings,
+    )
+
+
+def _spellings(triphones: Triphones, vocabulary: Vocabulary) -> list[Spelling]:
+    base = {name: number for number, name in enumerate(triphones.base_phones)}
+    words = [
+        Spelling(word, triphones.spell([base[name] for name in said.phones]), said.cost)
+        for word, said in vocabulary.pronunciations
+    ]
+    pauses = [
+        Spelling(
+            0,
+            (triphones.phone(filler, Position.FILLER),),
+            SILENCE_COST if filler == triphones.silence else NOISE_COST,
+        )
+        for filler in triphones.fillers
+    ]
+    return words + pauses
+
+
+def compose_hclg(triphones: Triphones, vocabulary: Vocabulary, grammar: Fst) -> Fst:
+    """Back-off arcs in `grammar`, if it has any, have the input label after the last word."""
+    spellings = _spellings(triphones, vocabulary)
+    phones = sorted({phone for spelling in spellings for phone in spelling.labels})
+    spellings, symbols = transducers.disambiguate(spellings, triphones.num_phones + 1)
+    spellings.append(Spelling(len(vocabulary.words), (symbols.stop,), 0.0))
+    symbols = range(symbols.start, symbols.stop + 1)
+    lg = transducers.optimise_words(compose(transducers.lexicon_fst(spellings), grammar))
+    context, symbols = triphones.context_fst(phones, symbols)
+    hmm, symbols = triphones.hmm_fst(symbols)
+    hclg = transducers.optimise_paths(compose(hmm, compose(context, lg)))
+    return transducers.erase_inputs(hclg, symbols)

@@ -1,0 +1,24 @@
+from leanbeam.decoder.acoustics.kaldi_gmm import GmmScorer
+from leanbeam.formats.kaldi.gmm import read_gmm_model
+from leanbeam.scripts.kaldi.latgen import Options, generate
+
+
+def main(
+    model_in: str,
+    fst_in: str,
+    features_rspecifier: str,
+    lattice_wspecifier: str,
+    words_wspecifier: str = "",
+    alignments_wspecifier: str = "",
+    *,
+    options: Options,
+) -> bool:
+    """Decode features into lattices with a GMM model.
+
+    The graph is an FST, a table with one for each utterance, or a leanbeam graph folder.
+    Example: gmm-latgen-faster final.mdl HCLG.fst ark:feats.ark "ark:|gzip -c > lat.gz"
+    """
+    outputs = lattice_wspecifier, words_wspecifier, alignments_wspecifier
+    model, mixtures = read_gmm_model(model_in)
+    score = GmmScorer(mixtures).score
+    return generate(model, score, (fst_in, features_rspecifier), outputs, options)
