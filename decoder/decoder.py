@@ -37,7 +37,7 @@ class Decoder:
         *,
         pruning: Pruning | PathLike | None = None,
         beam: float | None = None,
-        min_active: int = 0,
+        min_active: int | None = None,
         max_active: int | None = None,
         acoustic_scale: float | None = None,
         word_penalty: float | None = None,
@@ -51,7 +51,7 @@ class Decoder:
             acoustic_scale=defaults.acoustic_scale if acoustic_scale is None else acoustic_scale,
             word_penalty=defaults.word_penalty if word_penalty is None else word_penalty,
             look_ahead=self.pruning.look_ahead if self.pruning else 0.0,
-            min_active=min_active,
+            min_active=self.graph.settings.min_active if min_active is None else min_active,
             max_active=max_active,
             lattice_beam=lattice_beam,
         )

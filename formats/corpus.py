@@ -16,8 +16,8 @@ import numpy as np
 
 from leanbeam.formats.arrays import NUMPY_ERRORS, FloatArray
 from leanbeam.formats.audio import Audio
-from leanbeam.formats.errors import Error, FileError, OptionError, located
-from leanbeam.formats.files import file_stamp, replacing
+from leanbeam.formats.errors import FileError, OptionError, located
+from leanbeam.formats.files import file_stamp, keeping_what_is_written, replacing
 from leanbeam.formats.kaldi.matrices import MATRIX
 from leanbeam.formats.kaldi.streams import is_command
 from leanbeam.formats.kaldi.tables import is_specifier, read_table, write_table
@@ -182,16 +182,12 @@ def write_scores(destination: str) -> Iterator[Callable[[str, FloatArray], None]
         with write_table(destination, MATRIX) as write_entry:
             yield write_entry
         return
-    failure = None
-    with replacing(Path(destination)) as stream, zipfile.ZipFile(stream, "w") as archive:
+    with keeping_what_is_written() as stack:
+        stream = stack.enter_context(replacing(Path(destination)))
+        archive = stack.enter_context(zipfile.ZipFile(stream, "w"))
 
         def write(key: str, matrix: FloatArray) -> None:
             with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
                 np.save(member, matrix)
 
-        try:
-            yield write
-        except Error as error:
-            failure = error
-    if failure:
-        raise failure
+        yield write

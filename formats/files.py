@@ -3,11 +3,11 @@
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from leanbeam.formats.errors import FileError, located
+from leanbeam.formats.errors import Error, FileError, located
 
 PathLike = str | os.PathLike[str]
 _DEVICES = (("dev",), ("dev", "fd"))
@@ -57,6 +57,17 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     finally:
         if not in_place:
             temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def keeping_what_is_written() -> Iterator[ExitStack]:
+    """The outputs on this stack are completed even if bad input then ends the job."""
+    with ExitStack() as outputs:
+        try:
+            yield outputs
+        except Error:
+            outputs.close()
+            raise
 
 
 def write_text(path: Path, text: str) -> None:

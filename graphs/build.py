@@ -27,6 +27,7 @@ def build_graph(
     acoustic_scale: float | None = None,
     word_penalty: float | None = None,
     beam: float | None = None,
+    min_active: int | None = None,
     frame_shift: float | None = None,
 ) -> Graph:
     """Build a graph in one of three ways.
@@ -36,7 +37,7 @@ def build_graph(
     - From Kaldi's static `hclg`, its `transition_model` and its `words`.
     - From a Kaldi `tree`, `transition_model` and `lang` folder, with that folder's G.fst or `lm`.
 
-    `order` cuts an n-gram short. The last four arguments replace the graph's default settings.
+    `order` cuts an n-gram short. The last five arguments replace the graph's default settings.
     """
     given = {name for name, value in locals().items() if value is not None}
     settings = {"acoustic_scale": acoustic_scale, "beam": beam, "frame_shift": frame_shift}
@@ -45,7 +46,9 @@ def build_graph(
             raise OptionError(f"{name} must be positive, got {value}")
     if word_penalty is not None and not math.isfinite(word_penalty):
         raise OptionError(f"word_penalty must be a number, got {word_penalty}")
-    settings["word_penalty"] = word_penalty
+    if min_active is not None and min_active < 0:
+        raise OptionError(f"min_active must not be negative, got {min_active}")
+    settings |= {"word_penalty": word_penalty, "min_active": min_active}
     parts = given - settings.keys()
 
     if hclg and transition_model and words:

@@ -35,6 +35,7 @@ class Settings:
     acoustic_scale: float
     word_penalty: float
     beam: float
+    min_active: int = 0
     phones: list[str] = field(default_factory=list)
     source: dict[str, Any] = field(default_factory=dict)
     """Where it came from, for people to read."""
@@ -139,7 +140,9 @@ class Graph:
                     header["ngram"] and _load_fields(folder, "ngram", NGram, header["ngram"]),
                     _load_array(folder, "lm_words"),
                     _load_array(folder, "lookahead"),
-                    Settings(**{f.name: header[f.name] for f in fields(Settings)}),
+                    Settings(
+                        **{f.name: header[f.name] for f in fields(Settings) if f.name in header}
+                    ),
                     folder.absolute(),
                 )
                 vars(graph)["fingerprint"] = header["fingerprint"]

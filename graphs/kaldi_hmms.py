@@ -47,9 +47,9 @@ def kaldi_hmms(
 
 
 def kaldi_settings(model: TransitionModel, **source: Any) -> Settings:
-    """Those of Kaldi's decoders, or for a chain system, of its recipes."""
-    shift, scale, beam = (0.03, 1.0, 15.0) if model.is_chain else (0.01, 0.1, 16.0)
-    return Settings(None, model.num_pdfs, shift, scale, 0.0, beam, source=source)
+    """As Kaldi's recipes decode GMM systems and chain systems."""
+    shift, scale, beam = (0.03, 1.0, 15.0) if model.is_chain else (0.01, 0.1, 13.0)
+    return Settings(None, model.num_pdfs, shift, scale, 0.0, beam, min_active=200, source=source)
 
 
 def check_model(graph: Graph, model: TransitionModel) -> None:

@@ -23,6 +23,7 @@ from leanbeam.scripts import common
 @click.option("--acoustic-scale", type=float, help="The graph's default for decoding.")
 @click.option("--word-penalty", type=float, help="The graph's default for decoding.")
 @click.option("--beam", type=float, help="The graph's default for decoding.")
+@click.option("--min-active", type=int, help="The graph's default for decoding.")
 @click.option("--frame-shift", type=float, help="Seconds in a frame, for word times.")
 def command(graph_folder: Path, **parts: Any) -> None:
     """Build a decoding graph into the folder GRAPH.

@@ -20,7 +20,7 @@ from leanbeam.scripts.decoding import print_transcripts
 @click.option("--pruning", type=common.PATH, help="Weights from 'leanbeam fit'.")
 @click.option("--beam", type=float, help="Nats. The default is the weights', or the graph's.")
 @click.option("--max-active", type=int, help="Keep at most this many hypotheses in a frame.")
-@click.option("--min-active", type=int, default=0, help="Widen the beam to keep this many.")
+@click.option("--min-active", type=int, help="Widen the beam to keep this many.")
 @click.option("--acoustic-scale", type=float, help="The inverse of the language model's weight.")
 @click.option("--word-penalty", type=float, help="Nats added for each word.")
 @click.option("--lattices", metavar="WSPECIFIER", help="Write Kaldi lattices, as in ark:lat.ark.")

@@ -29,6 +29,8 @@ def describe(pruning: Pruning) -> str:
 
 
 def _verdict(held: dict[str, Any]) -> str:
+    if held["speed_up"] and held["fewer_active"] and held["fewer_active"] < 1.05:
+        return "No gain: on this speech, the plain beam is as accurate for the same work."
     if held["speed_up"] and held["fewer_active"]:
         return (
             f"Speed-up at equal accuracy: {held['speed_up']:.1f}× in search time, "

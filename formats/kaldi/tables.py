@@ -4,7 +4,7 @@ import codecs
 import logging
 import re
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import repeat
@@ -12,8 +12,8 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from leanbeam.formats.errors import Error, FileError, OptionError, located
-from leanbeam.formats.files import PathLike
+from leanbeam.formats.errors import FileError, OptionError, located
+from leanbeam.formats.files import PathLike, keeping_what_is_written
 from leanbeam.formats.kaldi.streams import Reader, is_command, open_input, open_output
 from leanbeam.formats.text import split_fields
 
@@ -170,8 +170,7 @@ def write_table(specifier: str, codec: Codec[T]) -> Iterator[Callable[[str, T], 
     if "ark" not in options or ("scp" in options and "," not in names):
         raise OptionError(f"{specifier}: write to ark:FILE or to ark,scp:ARCHIVE,SCRIPT")
     archive_name, script_name = names.split(",", 1) if "scp" in options else (names, None)
-    failure = None
-    with ExitStack() as stack:
+    with keeping_what_is_written() as stack:
         archive = stack.enter_context(open_output(archive_name))
         script = stack.enter_context(open_output(script_name)) if script_name else None
         position = 0
@@ -192,9 +191,4 @@ def write_table(specifier: str, codec: Codec[T]) -> Iterator[Callable[[str, T], 
                 script.write(head + f"{archive_name}:{position + len(head)}\n".encode())
             position += len(head) + len(body)
 
-        try:
-            yield write
-        except Error as error:
-            failure = error
-    if failure:
-        raise failure
+        yield write

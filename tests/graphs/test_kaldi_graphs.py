@@ -96,6 +96,7 @@ def test_the_graph_from_the_tree_gives_the_words_of_kaldis_own(digits, digit_sco
     for key, scores in read_table(digit_scores, MATRIX):
         one, other = ours.decode(scores), kaldis.decode(scores)
         assert one.text.split() == other.text.split() == expected[key]
+        assert one.cost == pytest.approx(other.cost, abs=0.01)
         assert [w.start for w in one.words] == pytest.approx(
             [w.start for w in other.words], abs=0.1
         )

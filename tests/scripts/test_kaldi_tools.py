@@ -1,4 +1,3 @@
-import json
 import os
 import re
 import subprocess
@@ -16,6 +15,7 @@ from leanbeam.formats.symbols import read_symbols
 from leanbeam.formats.text import read_transcripts
 from leanbeam.graphs.transducers import Builder
 from leanbeam.scripts.kaldi import TOOLS
+from leanbeam.training.sweep import error_rate
 
 RECIPE = Path(__file__).parents[2] / "recipes/kaldi/decode.sh"
 LATTICE = "utt \n0\t1\t1\t1,10,2_1\n0\t1\t2\t3,4,6_5\n1\t2\t3\t0.5,0,4\n2\t0.25,1,3\n\n"
@@ -251,16 +251,17 @@ def test_pruning_is_learned_for_an_imported_graph_and_used_by_latgen(
     shell, digits, digit_features, digit_scores, tmp_path
 ):
     parts = f"--hclg={digits}/HCLG.fst", f"--transition-model={digits}/final.mdl"
-    options = f"--words={digits}/words.txt", "--acoustic-scale=0.083333"
+    options = f"--words={digits}/words.txt", "--acoustic-scale=0.083333", "--min-active=0"
     run("build-graph", *parts, *options, "graph", cwd=tmp_path)
-    run("fit", "graph", digit_scores, "w.npz", cwd=tmp_path)
+    run("fit", "--beam=3", "graph", digit_scores, "w.npz", cwd=tmp_path)
 
-    def active(*arguments):
-        done = run("decode", *arguments, "--stats=s", "graph", digit_scores, cwd=tmp_path)
-        assert lines_by_key(done.stdout) == read_transcripts(digits / "decode.txt")
-        return json.loads((tmp_path / "s").read_text())["mean_active"]
+    def errors(option):
+        words = lines_by_key(run("decode", option, "graph", digit_scores, cwd=tmp_path).stdout)
+        return error_rate(read_transcripts(digits / "text"), words)
 
-    assert active("--pruning=w.npz") < active() / 1.5
-    line = f"gmm-latgen-faster --pruning=w.npz --acoustic-scale=0.083333 {digits}/final.mdl "
+    assert errors("--pruning=w.npz") < errors("--beam=3")
+    line = (
+        f"gmm-latgen-faster --pruning=w.npz --beam=13 --acoustic-scale=0.083333 {digits}/final.mdl "
+    )
     done = shell(f"{line} {digits}/HCLG.fst {digit_features} ark:/dev/null ark,t:-", cwd=tmp_path)
     assert as_text(done.stdout, digits) == read_transcripts(digits / "decode.txt")
