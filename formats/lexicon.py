@@ -10,6 +10,7 @@ from leanbeam.formats.errors import FileError
 from leanbeam.formats.text import read_lines, split_fields
 
 _VARIANT = re.compile(r"(.+)\(\d+\)")
+_JOINED = re.compile(r".+[,;](\w+)")
 _PROBABILITY = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -40,6 +41,8 @@ def _parse(fields: list[str], spelling: dict[str, str]) -> Pronunciation:
     word, *names = fields
     if word.endswith(")") and (variant := _VARIANT.fullmatch(word)):
         word = variant[1]
+    if (joined := _JOINED.fullmatch(word)) and joined[1].rstrip("012") in spelling:
+        raise FileError(f"'{word}' looks like CSV. Put a space or a tab after the word.")
     if "#" in names and "#" not in spelling:
         names = names[: names.index("#")]
     cost = 0.0

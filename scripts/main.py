@@ -1,5 +1,6 @@
 """The entry point, as `leanbeam` or through a link with the name of one of Kaldi's tools."""
 
+import io
 import logging
 import os
 import signal
@@ -12,6 +13,8 @@ from leanbeam.scripts.kaldi import TOOLS
 def main() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Idle BLAS threads spin, and slow a start.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Whatever the locale; keys pass as they came.
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     logging.getLogger("leanbeam").setLevel(logging.INFO)
     program, words = Path(sys.argv[0]).name, sys.argv[1:]
     if program not in TOOLS and words and words[0] in TOOLS:

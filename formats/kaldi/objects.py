@@ -1,5 +1,6 @@
 """The pieces that Kaldi's model files are made of, in binary or text."""
 
+import codecs
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -79,6 +80,7 @@ class Parser:
 def parsing(name: PathLike) -> Iterator[Parser]:
     """A parser on an extended file name. Numbers that do not fit together become a FileError."""
     with located(name), open_input(name) as stream:
+        stream.take(codecs.BOM_UTF8)
         try:
             yield Parser(stream)
         except (ValueError, LookupError, OverflowError, RecursionError):

@@ -53,6 +53,10 @@ class Reader:
         line, newline, self._ahead = self._ahead.partition(b"\n")
         line += newline or self._stream.readline()
         self.position += len(line)
+        if b"\r" in line.rstrip():
+            raise FileError(
+                "its lines end in a carriage return alone. Save it with Unix line ends."
+            )
         return line
 
     def read_word(self) -> bytes:

@@ -62,7 +62,11 @@ def test_a_pronunciation_probability_becomes_a_cost(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("a R\nb\n", "line 2: b has no phones"), ("a R\n\nb QQ\n", "line 3: b has the phone QQ")],
+    [
+        ("a R\nb\n", "line 2: b has no phones"),
+        ("red;R EH D", "line 1: 'red;R' looks like CSV"),
+        ("a R\n\nb QQ\n", "line 3: b has the phone QQ"),
+    ],
 )
 def test_a_bad_lexicon_line_is_named(tmp_path, text, message):
     with pytest.raises(Error, match=message):

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -104,6 +105,12 @@ def test_an_error_is_one_line_that_names_the_cause(small, tmp_path, arguments, m
     assert done.stderr.startswith("error: ")
     assert message in done.stderr
     assert (done.stderr.count("\n"), done.stdout, list(tmp_path.iterdir())) == (1, "", [])
+
+
+def test_output_is_utf8_in_any_locale(small, tmp_path):
+    shutil.copy(SPEECH / "clip3.opus", tmp_path / "é.opus")
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert run("decode", small.folder, tmp_path, env=ascii_only).stdout.startswith("é thank")
 
 
 def test_a_closed_pipe_ends_the_command_quietly(small):

@@ -111,6 +111,7 @@ def test_a_config_file_gives_options_and_the_command_line_wins(shell, tmp_path):
         ("lattice-to-nbest --random ark:- ark:-", 255, "Unsupported option --random"),
         ("lattice-copy ark:missing ark:-", 255, "ark:missing: No such file"),
         ("lattice-copy lat.gz ark:-", 255, "not a Kaldi table"),
+        ("tr '\\n' '\\r' | compute-wer ark:- ark:/dev/null", 255, "carriage return"),
         ("nbest-to-linear ark:- ark:-", 1, "more than one path"),
     ],
 )
