@@ -27,7 +27,7 @@ from leanbeam.formats.text import read_transcripts
 from leanbeam.training.report import markdown
 
 MEASURE = Path(__file__).parents[1] / "measure.py"
-DIGITS_SCALE, LARGE_SCALE, WIDE_BEAM, EVERY = 0.083333, 0.1, 15, 20
+DIGITS_SCALE, LARGE_SCALE, WIDE_BEAM, EVERY = 0.083333, 0.1, 13, 30
 
 Rows = Iterator[tuple[str, str]]
 Words = dict[str, list[str]]
