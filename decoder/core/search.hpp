@@ -38,8 +38,8 @@ class Search {
   virtual Outcome finish() = 0;
 };
 
-// Between frames every outlook is a deficit: the best one has been moved into `base_cost_`,
-// a double, so that precision does not depend on the duration.
+// An outlook is a cost plus its look-ahead. Between frames it is also a deficit: the best one has
+// been moved into `base_cost_`, a double, so that precision does not depend on the duration.
 template <int States, class Lm, class LookAhead, class Recorder>
 class BeamSearch final : public Search {
   using Trail = typename Recorder::Trail;

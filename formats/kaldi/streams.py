@@ -128,10 +128,10 @@ def open_input(name: PathLike) -> Iterator[Reader]:
         with _command_output(name.rstrip()[:-1]) as reader:
             yield reader
     else:
-        located = _OFFSET.fullmatch(name)
-        with Path(located[1] if located else name).open("rb") as stream:
-            if located:
-                stream.seek(int(located[2]))
+        offset = _OFFSET.fullmatch(name)
+        with Path(offset[1] if offset else name).open("rb") as stream:
+            if offset:
+                stream.seek(int(offset[2]))
             yield Reader(stream)
 
 

@@ -81,7 +81,7 @@ def _parse(setting: str, options: Mapping[str, _Option]) -> tuple[str, Any]:
 
 def _from_files(settings: list[str], options: Mapping[str, _Option]) -> Iterator[tuple[str, Any]]:
     for name, path in (_parse(setting, options) for setting in settings):
-        for number, line in read_lines(Path(path)) if name == "config" else ():
+        for number, line in read_lines(Path(path)) if name == "config" and path else ():
             try:
                 if setting := line.partition("#")[0].strip():
                     yield _parse(setting, options)
