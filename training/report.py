@@ -72,7 +72,7 @@ def compare_with_plain(points: Sequence[Point]) -> list[Point]:
 
 
 def percent(rate: float | None, digits: int = 2) -> str:
-    return "–" if rate is None else f"{100 * rate:.{digits}f}%"
+    return "–" if rate is None else f"{100 * rate:z.{digits}f}%"
 
 
 def times(ratio: float | None) -> str:

@@ -91,7 +91,7 @@ class Results:
                 ),
                 (
                     "Word errors, pocketsphinx at its defaults",
-                    f"{percent(error_rate(self.references, peer))} ({low:.1f} to {high:.1f} more)",
+                    f"{percent(error_rate(self.references, peer))} ({low:.1f} to {high:.1f} points more)",
                 ),
                 (f"Word errors, `fit`'s defaults (beam {own.beam:g})", percent(own.wer)),
                 ("… speed-up at equal word errors", self.interval(default, "speed_up", times)),
