@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from leanbeam.formats.arrays import FloatArray, IntArray, load_npz, save_npz
+from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import FileError, MismatchError
 from leanbeam.formats.files import PathLike
 from leanbeam.formats.sphinx_model import EN_US
+from leanbeam.formats.versioned import load_npz, save_npz
 from leanbeam.graphs.graph import Graph
 
 ARC_FEATURES = ("arc", "node", "isym")

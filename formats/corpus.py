@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from leanbeam.formats.arrays import NUMPY_ERRORS, FloatArray
+from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.errors import FileError, OptionError, located
 from leanbeam.formats.files import file_stamp, keeping_what_is_written, replacing
@@ -22,6 +22,7 @@ from leanbeam.formats.kaldi.matrices import MATRIX
 from leanbeam.formats.kaldi.streams import is_command
 from leanbeam.formats.kaldi.tables import is_specifier, read_table, write_table
 from leanbeam.formats.text import read_keyed_lines, split_fields
+from leanbeam.formats.versioned import NUMPY_ERRORS
 
 _ENDINGS = {".wav", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".au", ".caf"}
 _ENDINGS |= {".sph", ".w64", ".rf64", ".npy"}

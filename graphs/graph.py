@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from leanbeam.formats.arrays import NUMPY_ERRORS, FloatArray, IntArray, check_version
+from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import FileError, MismatchError, located
 from leanbeam.formats.files import PathLike, replacing_folder
 from leanbeam.formats.openfst import Automaton, to_vector_fst
 from leanbeam.formats.symbols import read_symbols, symbols_text
+from leanbeam.formats.versioned import NUMPY_ERRORS, check_version
 from leanbeam.graphs.hmms import Hmms
 from leanbeam.graphs.ngram import NGram
 

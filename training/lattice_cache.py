@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from leanbeam.decoder.batch import decode_with_all
 from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.lattice.lattice import Lattice, SearchTrace
-from leanbeam.formats.arrays import load_npz, save_npz
 from leanbeam.formats.corpus import Utterance
 from leanbeam.formats.errors import FileError, located
+from leanbeam.formats.versioned import load_npz, save_npz
 
 _FORMAT = "leanbeam training lattice"
 _FORMAT_VERSION = 1
