@@ -80,6 +80,11 @@ class Audio:
     def _open(self) -> Iterator[Any]:
         import soundfile
 
+        class Sequential(soundfile.SoundFile):  # type: ignore[misc]
+            def seekable(self) -> bool:
+                """Or soundfile seeks after each read, and the MP3 decoder prints an error."""
+                return False
+
         try:
             with (
                 self.source.open("rb")
@@ -87,7 +92,7 @@ class Audio:
                 else io.BytesIO(self._piped())
             ) as stream:
                 seekable = stream if stream.seekable() else io.BytesIO(stream.read())
-                with soundfile.SoundFile(_Nameless(seekable)) as sound:
+                with Sequential(_Nameless(seekable)) as sound:
                     yield sound
         except soundfile.LibsndfileError as error:
             raise FileError(

@@ -74,6 +74,7 @@ class Results:
 
     def headline(self) -> str:
         peer = read_transcripts(self.work / "pocketsphinx.txt")
+        peer_rate = error_rate(self.references, peer)
         gaps = self.resamples() @ (self.errors(peer) - self.errors(self.widest.words))
         low, high = 100 * np.percentile(gaps, [2.5, 97.5])
         default, by_words = (DEFAULTS, self.pruning.beam), self.compared(None)
@@ -91,7 +92,7 @@ class Results:
                 ),
                 (
                     "Word errors, pocketsphinx at its defaults",
-                    f"{percent(error_rate(self.references, peer))} ({low:.1f} to {high:.1f} points more)",
+                    f"{percent(peer_rate)} ({low:.1f} to {high:.1f} points more)",
                 ),
                 (f"Word errors, `fit`'s defaults (beam {own.beam:g})", percent(own.wer)),
                 ("… speed-up at equal word errors", self.interval(default, "speed_up", times)),

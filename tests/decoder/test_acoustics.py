@@ -8,6 +8,7 @@ from support import SPEECH, scores_of
 from leanbeam import Decoder, Error
 from leanbeam.decoder.acoustics.sources import load_scorer
 from leanbeam.decoder.acoustics.sphinx_features import FrontEnd
+from leanbeam.formats.audio import Audio
 from leanbeam.formats.sphinx_model import SCORE_UNIT
 
 
@@ -69,6 +70,15 @@ def test_any_audio_format_gives_the_words(
     sound = np.tile(soxr.resample(samples, 16000, rate)[:, None], channels)
     soundfile.write(tmp_path / name, sound, rate, subtype)
     assert Decoder(small).decode(tmp_path / name).text.split() == spoken["clip1"]
+
+
+def test_a_long_mp3_is_read_in_blocks_whole_and_quietly(samples, tmp_path, capfd):
+    soundfile.write(tmp_path / "a.mp3", np.tile(samples, 20), 16000)
+    blocks = list(Audio(tmp_path / "a.mp3").blocks(16000))
+    assert len(blocks) > 2
+    assert capfd.readouterr().err == ""
+    whole = soundfile.read(tmp_path / "a.mp3")[0]
+    np.testing.assert_allclose(np.concatenate(blocks), whole, atol=1e-6)
 
 
 @pytest.mark.parametrize("length", [0, 160, 32000])
