@@ -82,4 +82,6 @@ class LatticeBuilder:
         with np.errstate(over="ignore"):
             graph, acoustic = np.array(self._costs, np.float32).reshape(-1, 2).T.copy()
         alignment = np.array(self._alignment, np.int32)
+        if alignment.min(initial=0) < 0:
+            raise ValueError
         return LatticeArrays(source, target, word, graph, acoustic, duration, alignment, final_cost)

@@ -112,6 +112,7 @@ def test_a_config_file_gives_options_and_the_command_line_wins(shell, tmp_path):
         ("lattice-copy ark:missing ark:-", 255, "ark:missing: No such file"),
         ("lattice-copy lat.gz ark:-", 255, "not a Kaldi table"),
         ("tr '\\n' '\\r' | compute-wer ark:- ark:/dev/null", 255, "carriage return"),
+        ("sed s/2_1/-2_1/ | lattice-to-post ark:- ark:-", 255, "utterance utt: damaged"),
         ("nbest-to-linear ark:- ark:-", 1, "more than one path"),
     ],
 )
