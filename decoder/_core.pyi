@@ -1,4 +1,4 @@
-from typing import Any
+from typing import Any, overload
 
 from numpy.typing import NDArray
 
@@ -29,9 +29,12 @@ class Graph:
         ngram: NGram | None,
         lm_words: _Array,
         lookahead: _Array,
+        blank: int,
+        separator: int,
     ) -> None: ...
 
 class Network:
+    @overload
     def __init__(
         self,
         graph: Graph,
@@ -40,6 +43,8 @@ class Network:
         word_penalty: float,
         lm_hope: float,
     ) -> None: ...
+    @overload
+    def __init__(self, base: Network, arcs: _Array, first_arc: _Array, shared: int) -> None: ...
 
 class RecordedLattice:
     def source(self) -> _Array: ...
@@ -52,11 +57,13 @@ class RecordedLattice:
     def node_frame(self) -> _Array: ...
     def node_cost(self) -> _Array: ...
     def final_cost(self) -> _Array: ...
+    def active_arc(self) -> _Array: ...
     def active_count(self) -> _Array: ...
 
 class Outcome:
     cost: float
     complete: bool
+    settled: int
     frames: int
     evaluated: int
     lattice: RecordedLattice | None
@@ -68,6 +75,7 @@ class Search:
         self,
         network: Network,
         beam: float,
+        token_beam: float,
         min_active: int,
         max_active: int,
         lattice_beam: float | None,
@@ -77,6 +85,7 @@ class Search:
     def begin(self) -> None: ...
     def preview(self, scores: _Array) -> None: ...
     def advance(self, scores: _Array) -> None: ...
+    def peek(self) -> Outcome: ...
     def finish(self) -> Outcome: ...
 
 class LatticePaths:

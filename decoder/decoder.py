@@ -1,22 +1,26 @@
 """The Python face of the compiled search."""
 
+import math
 import os
 import threading
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from leanbeam.decoder.acoustics.sources import as_matrix, score_blocks
+from leanbeam.decoder.acoustics.sources import as_matrix, score_blocks, unpadded
 from leanbeam.decoder.lattice.recorded import from_recording
-from leanbeam.decoder.network import core_network
+from leanbeam.decoder.network import Network, make_network
 from leanbeam.decoder.options import SearchOptions
 from leanbeam.decoder.pruning import Pruning
-from leanbeam.decoder.result import Result, timed_words
+from leanbeam.decoder.result import Partial, Result, partial_result, timed_words
 from leanbeam.decoder.stream import Stream
 from leanbeam.formats.audio import Audio
-from leanbeam.formats.errors import SearchError, located
+from leanbeam.formats.errors import OptionError, SearchError, located
 from leanbeam.formats.files import PathLike
+from leanbeam.graphs.ctc.hotwords import Hotwords, hotword_graph
 from leanbeam.graphs.graph import Graph
 
 
@@ -42,10 +46,16 @@ class Decoder:
         acoustic_scale: float | None = None,
         word_penalty: float | None = None,
         lattice_beam: float | None = None,
+        token_beam: float | None = None,
+        unknown_penalty: float = 0.0,
+        hotwords: Iterable[str] | PathLike | None = None,
+        hotword_weight: float | None = None,
     ) -> None:
         self.graph = graph if isinstance(graph, Graph) else Graph.load(graph)
         self.pruning = Pruning.load(pruning) if isinstance(pruning, str | os.PathLike) else pruning
         defaults = self.pruning or self.graph.settings
+        if token_beam is None:
+            token_beam = self.graph.settings.token_beam or math.inf
         self.options = SearchOptions(
             beam=defaults.beam if beam is None else beam,
             acoustic_scale=defaults.acoustic_scale if acoustic_scale is None else acoustic_scale,
@@ -54,26 +64,40 @@ class Decoder:
             min_active=self.graph.settings.min_active if min_active is None else min_active,
             max_active=max_active,
             lattice_beam=lattice_beam,
+            token_beam=token_beam,
+            unknown_penalty=unknown_penalty,
         )
+        self._hotwords = Hotwords().changed(hotwords, hotword_weight)
         self._prepare()
 
     def _prepare(self) -> None:
         offsets = np.zeros(len(self.graph.fst.arcs), np.float32)
         if self.pruning:
             offsets += self.pruning.offsets(self.graph)
-        self._network = core_network(self.graph, offsets, self.options)
+        self._plain = make_network(self.graph, offsets, self.options)
+        self._latest = Hotwords(), self._plain
+        self._network_for(self._hotwords)
         self._thread = _PerThread()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("_network", "_thread")}
+        return {k: v for k, v in vars(self).items() if k not in ("_plain", "_latest", "_thread")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._prepare()
 
-    def decode(self, scores: Any) -> Result:
-        """Decode one utterance: log-likelihoods in frames × units, or the path of an audio file."""
-        self.begin()
+    def decode(
+        self,
+        scores: Any,
+        *,
+        hotwords: Iterable[str] | PathLike | None = None,
+        hotword_weight: float | None = None,
+    ) -> Result:
+        """Decode one utterance: log-likelihoods in frames × units, or the path of an audio file.
+
+        `hotwords` are words and phrases to favour, by `hotword_weight` nats for each word.
+        """
+        self.begin(hotwords=hotwords, hotword_weight=hotword_weight)
         if isinstance(scores, str | os.PathLike):
             with located(scores):
                 for block in score_blocks(Audio(Path(scores)), self.graph):
@@ -82,29 +106,74 @@ class Decoder:
             self.advance(scores)
         return self.finish()
 
-    def begin(self) -> None:
+    def decode_batch(
+        self,
+        scores: Any,
+        lengths: Any = None,
+        *,
+        hotwords: Iterable[str] | PathLike | None = None,
+        hotword_weight: float | None = None,
+        jobs: int = 1,
+    ) -> list[Result]:
+        """Decode a list of utterances, or utterances × frames × units padded past `lengths`."""
+        if jobs < 1:
+            raise OptionError(f"jobs must be at least 1, got {jobs}")
+        phrases, weight = self._hotwords.changed(hotwords, hotword_weight)
+
+        def decode(number: int, utterance: Any) -> Result:
+            with located(f"utterance {number}"):
+                return self.decode(utterance, hotwords=phrases, hotword_weight=weight)
+
+        utterances = unpadded(scores, lengths)
+        with ThreadPoolExecutor(jobs) as pool:
+            return list((pool.map if jobs > 1 else map)(decode, range(len(utterances)), utterances))
+
+    def begin(
+        self,
+        *,
+        hotwords: Iterable[str] | PathLike | None = None,
+        hotword_weight: float | None = None,
+    ) -> None:
         """Start an utterance in this thread, dropping any that is unfinished."""
-        if self._thread.stream is None:
-            self._thread.stream = Stream(self._network, self.graph, self.options)
+        network = self._network_for(self._hotwords.changed(hotwords, hotword_weight))
+        if self._thread.stream is None or self._thread.stream.network is not network:
+            self._thread.stream = Stream(network, self.options)
         self._thread.stream.begin()
 
     def advance(self, scores: Any) -> None:
         """Search the utterance's next frames. How they are split into calls changes nothing."""
         self._stream().advance(as_matrix(scores, self.graph))
 
+    def partial(self, *, pause: float = 0.8) -> Partial:
+        """The best words so far. The utterance counts as ended after `pause` seconds of silence."""
+        if not pause >= 0:
+            raise OptionError(f"pause must not be negative, got {pause}")
+        outcome = self._stream().peek()
+        arcs = self._stream().network.arcs(outcome.arcs())
+        return partial_result(self.graph, arcs, outcome.end_frames(), outcome.settled, pause)
+
     def finish(self) -> Result:
         """End the utterance."""
-        outcome = self._stream().finish()
+        network, outcome = self._stream().network, self._stream().finish()
         recording, scale = outcome.lattice, self.options.acoustic_scale
-        arcs, end_frames = self.graph.fst.arcs[outcome.arcs()], outcome.end_frames()
+        arcs, end_frames = network.arcs(outcome.arcs()), outcome.end_frames()
         return Result(
             words=timed_words(self.graph, arcs, end_frames, complete=outcome.complete),
             cost=outcome.cost,
             partial=not outcome.complete,
             frames=outcome.frames,
             mean_active=outcome.evaluated / max(outcome.frames, 1),
-            lattice=from_recording(recording, self.graph, scale) if recording else None,
+            lattice=from_recording(recording, network, scale) if recording else None,
         )
+
+    def _network_for(self, hotwords: Hotwords) -> Network:
+        if not hotwords.phrases:
+            return self._plain
+        known, network = self._latest
+        if hotwords != known:
+            network = self._plain.plus(*hotword_graph(self.graph, hotwords))
+            self._latest = hotwords, network
+        return network
 
     def _stream(self) -> Stream:
         if self._thread.stream is None:

@@ -1,5 +1,6 @@
 """Hand a graph's arrays to the compiled core, which checks them and folds in the settings."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,9 @@ from numpy.typing import NDArray
 
 from leanbeam.decoder import _core
 from leanbeam.decoder.options import SearchOptions
-from leanbeam.formats.arrays import FloatArray
+from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import FileError, core_errors, located
+from leanbeam.formats.openfst import Automaton
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.ngram import NGram
 
@@ -25,15 +27,39 @@ def core_ngram(ngram: NGram) -> _core.NGram:
     return _core.NGram(states, ngram.words, steps, ngram.start, ngram.end_word)
 
 
-def core_network(graph: Graph, offsets: FloatArray, options: SearchOptions) -> _core.Network:
-    hmms, units = graph.hmms, graph.settings.num_units
+@dataclass(frozen=True)
+class Network:
+    graph: Graph
+    core: _core.Network
+    added: Automaton | None = None
+
+    def plus(self, added: Automaton, shared_states: int) -> "Network":
+        """With a small graph whose first states are this one's."""
+        core = _core.Network(self.core, _rows(added.arcs), added.first_arc, shared_states)
+        return replace(self, core=core, added=added)
+
+    def arcs(self, numbers: IntArray) -> NDArray[Any]:
+        own = self.graph.fst.arcs
+        arcs = own.take(numbers, mode="clip")
+        if self.added:
+            beyond = numbers >= len(own)
+            arcs[beyond] = self.added.arcs[numbers[beyond] - len(own)]
+        return arcs
+
+
+def make_network(graph: Graph, offsets: FloatArray, options: SearchOptions) -> Network:
+    hmms, units, ctc = graph.hmms, graph.settings.num_units, graph.ctc
     with located(graph.name), core_errors(FileError):
         if len(graph.lookahead) != len(graph.words):
             raise FileError("the word tables differ in length")
         if not ((hmms.phone_units >= 0) & (hmms.phone_units < units)).all():
             raise FileError("a phone has a unit that the model lacks")
+        arcs = graph.fst.arcs
+        if ctc and ctc.unknown and options.unknown_penalty:
+            arcs = arcs.copy()
+            arcs["cost"][arcs["word"] == ctc.unknown] += options.unknown_penalty
         arrays = _core.Graph(
-            _rows(graph.fst.arcs),
+            _rows(arcs),
             graph.fst.first_arc,
             graph.fst.final_cost,
             graph.fst.start,
@@ -47,5 +73,8 @@ def core_network(graph: Graph, offsets: FloatArray, options: SearchOptions) -> _
             core_ngram(graph.ngram) if graph.ngram else None,
             graph.lm_words,
             graph.lookahead,
+            ctc.blank if ctc else -1,
+            ctc.separator if ctc and ctc.separator is not None else -1,
         )
-        return _core.Network(arrays, offsets, options.acoustic_scale, options.word_penalty, LM_HOPE)
+        core = _core.Network(arrays, offsets, options.acoustic_scale, options.word_penalty, LM_HOPE)
+    return Network(graph, core)

@@ -17,6 +17,12 @@ class SearchOptions:
     word_penalty: float
     """Nats added for each word."""
 
+    token_beam: float = math.inf
+    """A unit this many nats behind its frame's best, before the acoustic scale, opens no arc."""
+
+    unknown_penalty: float = 0.0
+    """Nats added for each word that is spelt out. Infinity forbids them."""
+
     look_ahead: float = 0.0
     """The weight of the acoustic look-ahead in a hypothesis's deficit. It comes with pruning."""
 
@@ -36,6 +42,10 @@ class SearchOptions:
             raise OptionError(f"acoustic_scale must be positive, got {self.acoustic_scale}")
         if not math.isfinite(self.word_penalty):
             raise OptionError(f"word_penalty must be a number, got {self.word_penalty}")
+        if not self.token_beam > 0:
+            raise OptionError(f"token_beam must be positive, got {self.token_beam}")
+        if not self.unknown_penalty > -math.inf:
+            raise OptionError(f"unknown_penalty must be a number, got {self.unknown_penalty}")
         if not 0 <= self.look_ahead < math.inf:
             raise OptionError(f"look_ahead must not be negative, got {self.look_ahead}")
         if self.min_active < 0:

@@ -30,6 +30,44 @@ class Result:
         return " ".join(word.text for word in self.words)
 
 
+@dataclass(frozen=True)
+class Partial:
+    """The best words so far, in an utterance that is still going on."""
+
+    words: tuple[Word, ...]
+    stable: int
+    """How many of the words, with their times, can no longer change."""
+    silence: float
+    """Seconds since the last word ended, or since the start."""
+    ended: bool
+    """Something was said, and the pause after it is long enough to call `finish`."""
+
+    @property
+    def text(self) -> str:
+        return " ".join(word.text for word in self.words)
+
+    @property
+    def stable_text(self) -> str:
+        return " ".join(word.text for word in self.words[: self.stable])
+
+
+def partial_result(
+    graph: Graph, arcs: NDArray[Any], end_frames: IntArray, settled: int, pause: float
+) -> Partial:
+    """Every live path starts with the first `settled` of these arcs."""
+    words = timed_words(graph, arcs, end_frames, complete=False)
+    shared = timed_words(graph, arcs[:settled], end_frames[:settled], complete=False)
+    now, then = (np.r_[0, end_frames][[-1, settled]] * graph.settings.frame_shift).round(6).tolist()
+    if graph.ctc:
+        closed = settled and arcs[settled - 1]["target"] <= len(graph.ctc.boundary_tokens)
+    else:
+        closed = bool(shared) and shared[-1].end < then
+    silence = round(now - (words[-1].end if words else 0), 6)
+    return Partial(
+        words, max(len(shared) - (not closed), 0), silence, silence >= pause and bool(words)
+    )
+
+
 def timed_words(
     graph: Graph, arcs: NDArray[Any], end_frames: IntArray, *, complete: bool
 ) -> tuple[Word, ...]:
@@ -39,7 +77,14 @@ def timed_words(
     determinisation moves it to where the word becomes certain. On a path that is cut short, a
     label may lack its HMMs or the reverse; such a word is dropped.
     """
-    boundaries = np.r_[0, end_frames]
+    boundaries = np.concatenate([[0], end_frames])
+    if graph.ctc:
+        numbers = arcs["word"]
+        spelt, first, last = graph.ctc.read(
+            arcs["input"], numbers[numbers > 0].tolist(), graph.words
+        )
+        times = (boundaries[np.array([first, last + 1])] * graph.settings.frame_shift).round(6)
+        return tuple(map(Word, spelt, *times.tolist()))
     positions = np.where(arcs["input"] != 0, graph.hmms.position[arcs["input"]], Position.INSIDE)
     labelled = np.flatnonzero(arcs["word"])
     opening = np.flatnonzero((positions != Position.INSIDE) & (positions != Position.LAST))

@@ -6,10 +6,10 @@ import numpy as np
 
 from leanbeam.decoder import _core
 from leanbeam.decoder.acoustics.sources import checked_blocks
+from leanbeam.decoder.network import Network
 from leanbeam.decoder.options import SearchOptions
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.errors import FileError, SearchError, core_errors, located
-from leanbeam.graphs.graph import Graph
 
 _NO_LIMIT = 2**31
 _COUNTED_SHARE = 0.75
@@ -19,11 +19,14 @@ _COUNTED_SHARE = 0.75
 class Stream:
     """With the acoustic look-ahead, the last frames wait here until later ones have come."""
 
-    def __init__(self, network: _core.Network, graph: Graph, options: SearchOptions) -> None:
+    def __init__(self, network: Network, options: SearchOptions) -> None:
+        self.network = network
+        self._graph = graph = network.graph
         with located(graph.name), core_errors(FileError):
             self._search = _core.Search(
-                network,
+                network.core,
                 options.beam,
+                options.token_beam,
                 min(options.min_active, _NO_LIMIT),
                 min(options.max_active or _NO_LIMIT, _NO_LIMIT),
                 options.lattice_beam,
@@ -42,7 +45,7 @@ class Stream:
 
     def advance(self, matrix: FloatArray) -> None:
         with core_errors(SearchError):
-            for scores in checked_blocks(matrix):
+            for scores in checked_blocks(matrix, self._graph):
                 if self._delay:
                     self._search.preview(scores.take(self._phone_units, axis=1))
                 self._waiting.append(scores)
@@ -50,6 +53,10 @@ class Stream:
                 self._search_until(self._given - self._delay)
         # The caller may write over its matrix once we return, so views of it must go.
         self._waiting = deque(np.require(scores, requirements="O") for scores in self._waiting)
+
+    def peek(self) -> _core.Outcome:
+        with core_errors(SearchError):
+            return self._search.peek()
 
     def finish(self) -> _core.Outcome:
         with core_errors(SearchError):

@@ -1,12 +1,18 @@
 """A back-off language model as plain tables, whatever file it came from."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+
+import numpy as np
 
 from leanbeam.formats.arrays import FloatArray, IntArray
 
 SENTENCE_START = "<s>"
 SENTENCE_END = "</s>"
 UNKNOWN = "<unk>"
+MARKERS = (SENTENCE_START, SENTENCE_END, UNKNOWN, UNKNOWN.upper())
+_IMPOSSIBLE = 30.0
 
 
 @dataclass(frozen=True)
@@ -24,3 +30,26 @@ class NGramTables:
     vocabulary: list[str]
     orders: list[NGramTable]
     """Unigrams first, and these in the order of the vocabulary."""
+
+    def with_unknown(self) -> tuple["NGramTables", int]:
+        """These tables with an <unk> that is possible, added if need be, and its number."""
+        words, first = self.vocabulary, self.orders[0]
+        number = next((words.index(name) for name in MARKERS[2:] if name in words), None)
+        if number is not None and first.cost[number] < _IMPOSSIBLE:
+            return self, number
+        zero = np.zeros(1, np.float32)
+        longer = NGramTable(
+            np.arange(len(words) + 1, dtype=np.int32)[:, None],
+            np.r_[first.cost, zero + _IMPOSSIBLE],
+            np.r_[first.backoff_cost, zero],
+        )
+        return NGramTables([*words, UNKNOWN], [longer, *self.orders[1:]]), len(words)
+
+
+def uniform_tables(words: Iterable[str]) -> NGramTables:
+    """A unigram in which all words are equally likely."""
+    vocabulary = list(dict.fromkeys([SENTENCE_START, SENTENCE_END, *words]))
+    cost = np.full(len(vocabulary), math.log(len(vocabulary) - 2), np.float32)
+    cost[:2] = 0
+    numbers = np.arange(len(vocabulary), dtype=np.int32)[:, None]
+    return NGramTables(vocabulary, [NGramTable(numbers, cost, np.zeros_like(cost))])

@@ -42,15 +42,16 @@ def _decoded_lines(raw: io.BufferedReader) -> Iterator[str]:
         raise FileError("not text in UTF-8 or UTF-16") from None
 
 
-def read_lines(path: Path) -> Iterator[tuple[int, str]]:
-    """Each line that is not blank, with its number."""
-    with located(path), path.open("rb") as raw:
-        for number, line in enumerate(_decoded_lines(raw), 1):
+def read_lines(path: Path, *, raw: bool = False) -> Iterator[tuple[int, str]]:
+    """Each line that is not blank, with its number. `raw` ones keep the spaces around them."""
+    blanks = "\n" if raw else _BLANKS
+    with located(path), path.open("rb") as stream:
+        for number, line in enumerate(_decoded_lines(stream), 1):
             if not line.isascii():
                 if _UNDECODED.search(line):
                     raise FileError(f"line {number} is not UTF-8. Save the file as UTF-8.")
                 line = line.lstrip("\ufeff")  # Files joined with cat have marks in the middle.
-            if line := line.strip(_BLANKS):
+            if line := line.strip(blanks):
                 yield number, line
 
 

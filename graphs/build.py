@@ -6,6 +6,9 @@ from pathlib import Path
 
 from leanbeam.formats.errors import OptionError
 from leanbeam.formats.files import PathLike
+from leanbeam.formats.hugging_face import is_hugging_face
+from leanbeam.formats.tokens import TokenSource
+from leanbeam.graphs.ctc.build import ctc_graph
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.kaldi_import import import_graph
 from leanbeam.graphs.kaldi_tree import tree_graph
@@ -15,6 +18,8 @@ from leanbeam.graphs.sphinx import sphinx_graph
 def build_graph(
     *,
     model: PathLike | None = None,
+    tokens: TokenSource | None = None,
+    blank: int | str | None = None,
     lexicon: PathLike | None = None,
     lm: PathLike | None = None,
     order: int | None = None,
@@ -30,8 +35,10 @@ def build_graph(
     min_active: int | None = None,
     frame_shift: float | None = None,
 ) -> Graph:
-    """Build a graph in one of three ways.
+    """Build a graph in one of four ways.
 
+    - For a CTC model, from its `tokens` (a file, a list or a dict) or from a Hugging Face `model`,
+      with an `lm`, a `lexicon`, both or neither. `blank` is "first", "last", a token or a number.
     - For a Sphinx `model` ("en-us" unless another is named), with its own words or with `lexicon`
       and `lm`.
     - From Kaldi's static `hclg`, its `transition_model` and its `words`.
@@ -57,6 +64,12 @@ def build_graph(
     elif tree and transition_model and lang:
         _refuse_others(parts, "tree", "transition_model", "lang", "lm", "order", "self_loop_scale")
         graph = tree_graph(tree, transition_model, Path(lang), lm, order, self_loop_scale)
+    elif tokens is not None or (model and is_hugging_face(str(model))):
+        kind = "model" if tokens is None else "tokens"
+        _refuse_others(parts, kind, "model", "blank", "lexicon", "lm", "order")
+        graph = ctc_graph(tokens, str(model) if model else None, blank, lexicon, lm, order)
+    elif blank is not None:
+        raise OptionError("--blank is for a CTC model: give its --tokens")
     elif parts <= {"model", "lexicon", "lm", "order"}:
         graph = sphinx_graph(model, lexicon, lm, order)
     else:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from leanbeam.formats.errors import FileError
 from leanbeam.formats.files import cache_folder, file_stamp
+from leanbeam.formats.hugging_face import is_hugging_face
 from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.graphs.graph import Graph
 
@@ -15,9 +16,13 @@ _RECIPE = 1
 
 
 def cached_graph(model: str, lexicon: Path | None, lm: Path | None) -> Graph:
-    sphinx = SphinxModel.find(model)
-    files = (sphinx.folder / "mdef", lexicon or sphinx.lexicon, lm or sphinx.lm)
-    stamps = [_RECIPE, sphinx.name, *(file_stamp(path) for path in files if path)]
+    if is_hugging_face(model):
+        name, files = model, [*sorted(Path(model).glob("*.json")), lexicon, lm]
+    else:
+        sphinx = SphinxModel.find(model)
+        name = sphinx.name
+        files = [sphinx.folder / "mdef", lexicon or sphinx.lexicon, lm or sphinx.lm]
+    stamps = [_RECIPE, name, *(path and file_stamp(path) for path in files)]
     folder = cache_folder() / "graphs" / hashlib.sha256(ascii(stamps).encode()).hexdigest()[:16]
     try:
         return Graph.load(folder)

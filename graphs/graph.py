@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import FileError, MismatchError, located
-from leanbeam.formats.files import PathLike, replacing_folder
+from leanbeam.formats.files import PathLike, replacing_folder, write_text
 from leanbeam.formats.openfst import Automaton, to_vector_fst
 from leanbeam.formats.symbols import read_symbols, symbols_text
 from leanbeam.formats.versioned import NUMPY_ERRORS, check_version
+from leanbeam.graphs.ctc.spelling import Ctc
 from leanbeam.graphs.hmms import Hmms
 from leanbeam.graphs.ngram import NGram
 
@@ -37,6 +38,7 @@ class Settings:
     word_penalty: float
     beam: float
     min_active: int = 0
+    token_beam: float | None = None
     phones: list[str] = field(default_factory=list)
     source: dict[str, Any] = field(default_factory=dict)
     """Where it came from, for people to read."""
@@ -59,6 +61,7 @@ class Graph:
     """The cost of each word that the graph has paid, and that the n-gram's replaces."""
     settings: Settings
     folder: Path | None = None
+    ctc: Ctc | None = None
 
     def __repr__(self) -> str:
         return f"<Graph of {self.summary}>"
@@ -98,6 +101,13 @@ class Graph:
             digest.update(np.ascontiguousarray(part).data)
         return digest.hexdigest()[:16]
 
+    def store_settings(self, **settings: float) -> None:
+        """Change the defaults in the folder that this graph came from."""
+        assert self.folder is not None
+        with located(self.folder):
+            header = json.loads((self.folder / "graph.json").read_bytes())
+        write_text(self.folder / "graph.json", json.dumps(header | settings, indent=2) + "\n")
+
     def save(self, folder: PathLike) -> None:
         """Write a graph folder. Other files in it stay."""
         folder = Path(folder)
@@ -111,7 +121,7 @@ class Graph:
         }
         with replacing_folder(folder, last="graph.json") as temporary:
             (temporary / "arrays").mkdir()
-            for name in ("fst", "hmms", "ngram"):
+            for name in ("fst", "hmms", "ngram", "ctc"):
                 part = getattr(self, name)
                 header[name] = part and _save_fields(temporary, name, part)
             for name in ("lm_words", "lookahead"):
@@ -145,6 +155,7 @@ class Graph:
                         **{f.name: header[f.name] for f in fields(Settings) if f.name in header}
                     ),
                     folder.absolute(),
+                    header.get("ctc") and _load_fields(folder, "ctc", Ctc, header["ctc"]),
                 )
                 vars(graph)["fingerprint"] = header["fingerprint"]
             except (ValueError, KeyError, TypeError):

@@ -30,7 +30,7 @@ class Vocabulary:
     """What a word costs on top of its n-gram: the words behind <unk> share its probability."""
 
 
-def _some(words: Sequence[str]) -> str:
+def some(words: Sequence[str]) -> str:
     return ", ".join(words[:3]) + (", …" if len(words) > 3 else "")
 
 
@@ -51,8 +51,8 @@ def match_vocabulary(
     known = {w: said for w in lm_ids if (said := spoken.get(w) or folded.get(w.casefold()))}
     if not known:
         raise MismatchError(
-            f"no word of the language model ({_some(list(lm_ids))}) is in the lexicon "
-            f"({_some(list(spoken))})"
+            f"no word of the language model ({some(list(lm_ids))}) is in the lexicon "
+            f"({some(list(spoken))})"
         )
     used = {entry.word for entries in known.values() for entry in entries}
     rest = [word for word in spoken if word not in used]
@@ -60,7 +60,7 @@ def match_vocabulary(
         _log.warning(
             "%d words of the language model are not in the lexicon, and are left out: %s",
             len(unspoken),
-            _some(unspoken),
+            some(unspoken),
         )
     if unknown is None or tables.orders[0].cost[unknown] > _LARGEST_LOOKAHEAD:
         if warn and rest:
@@ -68,7 +68,7 @@ def match_vocabulary(
                 "%d words of the lexicon are left out, as the language model has neither them "
                 "nor <unk>: %s",
                 len(rest),
-                _some(rest),
+                some(rest),
             )
         rest = []
 

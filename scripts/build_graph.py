@@ -10,7 +10,9 @@ from leanbeam.scripts import common
 
 @click.command()
 @common.graph_argument
-@click.option("--model", help="en-us (the default), or a Sphinx model's folder.")
+@click.option("--model", help="en-us (the default), a CTC model on Hugging Face, or a folder.")
+@click.option("--tokens", type=common.PATH, help="A CTC model's vocab.json or tokens.txt.")
+@click.option("--blank", help="first, last, a token or its number, if its name does not show it.")
 @common.lexicon_option
 @common.lm_option
 @click.option("--order", type=int, help="Use the language model only up to this order.")
@@ -32,6 +34,7 @@ def command(graph_folder: Path, **parts: Any) -> None:
     Examples:
       leanbeam build-graph --model en-us graph
       leanbeam build-graph --model en-us --lexicon words.dict --lm 4gram.arpa.gz graph
+      leanbeam build-graph --tokens vocab.json --lm 4gram.arpa.gz graph
       leanbeam build-graph --hclg HCLG.fst --transition-model final.mdl --words words.txt graph
       leanbeam build-graph --tree tree --transition-model final.mdl --lang data/lang graph
     """

@@ -27,6 +27,12 @@ graph_argument = click.argument("graph_folder", metavar="GRAPH", type=PATH)
 input_argument = click.argument("source", metavar="INPUT")
 lexicon_option = click.option("--lexicon", type=PATH, help="Pronunciations: cmudict or Kaldi's.")
 lm_option = click.option("--lm", type=PATH, help="An ARPA model of any order, gzipped or not.")
+hotwords_option = click.option(
+    "--hotwords", type=PATH, help="Words and phrases to favour, one on each line. For CTC."
+)
+hotword_weight_option = click.option(
+    "--hotword-weight", type=float, help="Nats that each of their words gains."
+)
 format_option = click.option(
     "--format",
     "form",

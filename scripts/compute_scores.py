@@ -15,8 +15,8 @@ from leanbeam.scripts import common
 def command(model: str, source: str, wspecifier: str, jobs: int, no_pipes: bool) -> None:
     """Write an acoustic model's log-likelihoods.
 
-    MODEL is en-us or a Sphinx model's folder, and INPUT an audio file, a folder of them or a Kaldi
-    data folder. Or MODEL is a Kaldi GMM model, and INPUT a table of the features that it takes.
+    MODEL is as for 'transcribe', and INPUT an audio file, a folder of them or a Kaldi data folder.
+    Or MODEL is a Kaldi GMM model, and INPUT a table of the features that it takes.
     WSPECIFIER is a Kaldi table or an .npz file. An hour of en-us scores takes 7 GB.
 
     \b

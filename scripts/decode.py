@@ -23,6 +23,10 @@ from leanbeam.scripts.decoding import print_transcripts
 @click.option("--min-active", type=int, help="Widen the beam to keep this many.")
 @click.option("--acoustic-scale", type=float, help="The inverse of the language model's weight.")
 @click.option("--word-penalty", type=float, help="Nats added for each word.")
+@click.option("--token-beam", type=float, help="Pass over units this far behind in their frame.")
+@click.option("--unknown-penalty", default=0.0, help="Nats added for a word that is spelt out.")
+@common.hotwords_option
+@common.hotword_weight_option
 @click.option("--lattices", metavar="WSPECIFIER", help="Write Kaldi lattices, as in ark:lat.ark.")
 @click.option("--lattice-beam", default=8.0, show_default=True, help="Nats behind the best path.")
 @click.option("--stats", type=common.PATH, help="Write times, counts and costs as JSON.")

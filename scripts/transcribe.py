@@ -1,4 +1,5 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -12,10 +13,17 @@ from leanbeam.scripts.decoding import print_transcripts
 
 @click.command(epilog=common.INPUT_HELP)
 @click.argument("sources", metavar="INPUT...", nargs=-1, required=True)
-@click.option("--model", default="en-us", show_default=True, help="Or a Sphinx model's folder.")
+@click.option(
+    "--model",
+    default="en-us",
+    show_default=True,
+    help="Or a CTC model on Hugging Face, or a folder.",
+)
 @common.lexicon_option
 @common.lm_option
 @click.option("--beam", type=float, help="Nats. A wider beam is slower and loses fewer words.")
+@common.hotwords_option
+@common.hotword_weight_option
 @common.format_option
 @common.jobs_option
 @common.no_pipes_option
@@ -24,21 +32,22 @@ def command(
     model: str,
     lexicon: Path | None,
     lm: Path | None,
-    beam: float | None,
     form: str,
     jobs: int,
     no_pipes: bool,
+    **search: Any,
 ) -> None:
     """Turn speech into text, with nothing to set up.
 
     The first run builds a graph and keeps it in ~/.cache/leanbeam.
 
     \b
-    Example:
+    Examples:
       leanbeam transcribe --format srt talk.mp3 > talk.srt
+      leanbeam transcribe --model facebook/wav2vec2-base-960h --lm 4gram.arpa.gz talk.mp3
     """
     corpus = unique_keys([open_corpus(source, pipes=not no_pipes) for source in sources])
     graph = cached_graph(model, lexicon, lm)
-    decoder = Decoder(graph, pruning=shipped_pruning(graph), beam=beam)
+    decoder = Decoder(graph, pruning=shipped_pruning(graph), **search)
     with common.reporting() as progress:
         print_transcripts(decoder, corpus, form, jobs, progress)

@@ -27,7 +27,7 @@ class Evidence:
     def add(self, lattice: Lattice, posteriors: FloatArray) -> None:
         assert lattice.trace is not None
         self._sum.add(risk_rows(lattice, posteriors, self._risk, self._ahead))
-        self._active += lattice.trace.active_count[:, int(self._ahead)]
+        self._active[lattice.trace.active_arc] += lattice.trace.active_count[:, int(self._ahead)]
         self.arcs_spoken += float(posteriors.sum())
 
     @cached_property

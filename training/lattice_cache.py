@@ -52,16 +52,19 @@ class LatticeCache:
         }
         graph, graph_arc = self._decoder.graph, stored["graph_arc"]
         arcs = graph.fst.arcs
-        active_count = np.zeros((len(arcs), 2), np.int32)
-        active_count[np.cumsum(stored["active_gaps"])] = stored["active_count"]
         lattice = Lattice(
             **{name: stored[name] for name in _STORED_AS_THEY_ARE},
             word=arcs["word"][graph_arc],
             alignment=graph.hmms.alignment(arcs["input"][graph_arc], stored["duration"]),
             words=graph.words,
+            ctc=graph.ctc,
             acoustic_scale=self._decoder.options.acoustic_scale,
             trace=SearchTrace(
-                graph_arc, stored["mean_deficit"], stored["max_deficit"], active_count
+                graph_arc,
+                stored["mean_deficit"],
+                stored["max_deficit"],
+                np.cumsum(stored["active_gaps"]),
+                stored["active_count"],
             ),
         )
         return lattice, header["seconds"]
@@ -73,12 +76,12 @@ _STORED_AS_THEY_ARE = ("source", "target", "duration", "graph_cost", "acoustic_c
 def _save(path: Path, lattice: Lattice, seconds: float) -> None:
     trace = lattice.trace
     assert trace is not None
-    active = np.flatnonzero(trace.active_count[:, 0] | trace.active_count[:, 1])
+    active = np.argsort(trace.active_arc)
     arrays = {name: getattr(lattice, name) for name in _STORED_AS_THEY_ARE} | {
         "graph_arc": trace.graph_arc,
         "mean_deficit": trace.mean_deficit.clip(-1e3, 1e3).astype(np.float16),
         "max_deficit": trace.max_deficit.clip(-1e3, 1e3).astype(np.float16),
-        "active_gaps": np.diff(active, prepend=0).astype(np.int32),
+        "active_gaps": np.diff(trace.active_arc[active], prepend=0).astype(np.int32),
         "active_count": trace.active_count[active],
     }
     narrowed = {name: _narrowest(array) for name, array in arrays.items()}

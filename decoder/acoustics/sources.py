@@ -1,5 +1,6 @@
 """Where an utterance's scores come from: a matrix, or audio and the graph's acoustic model."""
 
+import threading
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
@@ -7,17 +8,21 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from leanbeam.decoder.acoustics.hugging_face import HuggingFaceScorer
 from leanbeam.decoder.acoustics.kaldi_gmm import GmmScorer
 from leanbeam.decoder.acoustics.sphinx import SphinxScorer
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.corpus import Scores
 from leanbeam.formats.errors import MismatchError, SearchError
+from leanbeam.formats.hugging_face import CtcModel, is_hugging_face
 from leanbeam.formats.kaldi.gmm import read_gmm_model
 from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.graphs.graph import Graph
 
-_BLOCK_FRAMES = 128  # Small enough to stay in the cache, and for Ctrl-C to be heard.
+# A block is small enough to stay in the cache, and for Ctrl-C to be heard.
+_BLOCK_FRAMES, _CTC_BLOCK_FRAMES = 128, 1024
+_loading = threading.Lock()
 
 
 class Scorer(Protocol):
@@ -27,13 +32,20 @@ class Scorer(Protocol):
         """Blocks of frames × units."""
 
 
-@cache
 def load_scorer(model: str) -> Scorer:
+    with _loading:  # Or each thread would load a copy.
+        return _scorer(model)
+
+
+@cache
+def _scorer(model: str) -> Scorer:
+    if is_hugging_face(model):
+        return HuggingFaceScorer(CtcModel.find(model))
     return SphinxScorer(SphinxModel.find(model))
 
 
 def matrix_scorer(model: str) -> Callable[[Audio | Scores], FloatArray]:
-    """Scores whole utterances: audio with a Sphinx model, or features with a Kaldi GMM's file."""
+    """Scores whole utterances: audio with a Sphinx or CTC model, features with a Kaldi GMM."""
     gmm = GmmScorer(read_gmm_model(Path(model))[1]) if Path(model).is_file() else None
     scorer = None if gmm else load_scorer(model)
 
@@ -57,8 +69,7 @@ def scorer_for(graph: Graph) -> Scorer:
 def score_blocks(content: Audio | Scores, graph: Graph) -> Iterator[FloatArray]:
     if isinstance(content, Audio):
         return scorer_for(graph).score(content)
-    matrix = as_matrix(content.load(), graph)
-    return (matrix[first : first + _BLOCK_FRAMES] for first in range(0, len(matrix), _BLOCK_FRAMES))
+    return checked_blocks(as_matrix(content.load(), graph), graph)
 
 
 def as_matrix(scores: Any, graph: Graph) -> FloatArray:
@@ -80,10 +91,30 @@ def as_matrix(scores: Any, graph: Graph) -> FloatArray:
     return matrix
 
 
-def checked_blocks(matrix: FloatArray) -> Iterator[FloatArray]:
+def unpadded(batch: Any, lengths: Any) -> list[Any]:
+    """Each utterance of a batch, cut to its length in frames."""
+    if getattr(batch, "ndim", 3) != 3:
+        raise SearchError(f"a batch is utterances × frames × units, got {tuple(batch.shape)}")
+    utterances = list(batch)
+    if lengths is None:
+        return utterances
+    lengths = lengths.tolist() if hasattr(lengths, "tolist") else list(lengths)
+    if len(lengths) != len(utterances):
+        raise MismatchError(f"{len(lengths)} lengths for {len(utterances)} utterances")
+    for number, (scores, length) in enumerate(zip(utterances, lengths, strict=True)):
+        if not isinstance(length, int | np.integer) or not 0 <= length <= len(scores):
+            raise MismatchError(
+                f"utterance {number} has {len(scores)} frames, but its length is {length}. "
+                "Give lengths as whole numbers of frames."
+            )
+    return [scores[:length] for scores, length in zip(utterances, lengths, strict=True)]
+
+
+def checked_blocks(matrix: FloatArray, graph: Graph) -> Iterator[FloatArray]:
     """The matrix in the blocks and the type that the core takes."""
-    for first in range(0, len(matrix), _BLOCK_FRAMES):
-        block = np.ascontiguousarray(matrix[first : first + _BLOCK_FRAMES], np.float32)
+    frames = _CTC_BLOCK_FRAMES if graph.ctc else _BLOCK_FRAMES
+    for first in range(0, len(matrix), frames):
+        block = np.ascontiguousarray(matrix[first : first + frames], np.float32)
         if block[0, 0] >= 0 and block.min() >= 0 and np.allclose(block.sum(axis=1), 1, atol=1e-2):
             raise SearchError("these scores are probabilities. Give their logarithms.")
         yield block

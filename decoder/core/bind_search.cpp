@@ -35,7 +35,7 @@ struct BoundGraph {
              int num_units, Input<int32_t, 2> hmm_units, Input<int32_t> hmm_entry_unit,
              Input<int32_t> hmm_topology, Input<int32_t> hmm_phone, int num_phones,
              Input<float, 3> transitions, const BoundNGram* ngram, Input<int32_t> lm_words,
-             Input<float> lookahead)
+             Input<float> lookahead, int32_t blank, int32_t separator)
       : arrays{borrowed.as<Arc>(arcs),
                borrowed.as<int32_t>(first_arc),
                borrowed.as<float>(final_cost),
@@ -50,7 +50,9 @@ struct BoundGraph {
                borrowed.as<Transition>(transitions),
                ngram ? std::optional(ngram->ngram) : std::nullopt,
                borrowed.as<int32_t>(lm_words),
-               borrowed.as<float>(lookahead)} {
+               borrowed.as<float>(lookahead),
+               blank,
+               separator} {
     if (ngram) borrowed.share(ngram->borrowed);
   }
 };
@@ -63,6 +65,9 @@ struct BoundNetwork {
                float word_penalty, float lm_hope)
       : borrowed(graph.borrowed),
         network(graph.arrays, span_of(offsets), acoustic_scale, word_penalty, lm_hope) {}
+
+  BoundNetwork(const BoundNetwork& base, Records arcs, Input<int32_t> first_arc, StateId shared)
+      : network(base.network, borrowed.as<Arc>(arcs), span_of(first_arc), shared) {}
 };
 
 struct Choices {
@@ -81,7 +86,7 @@ std::unique_ptr<Search> choose_recorder(const Choices& c, Lm lm, LookAhead ahead
     return std::make_unique<Chosen>(c.network, c.pruning, lm, ahead, recorder);
   };
   if (!c.lattice_beam) return make(Traceback());
-  return make(LatticeRecorder(c.network.gates.size(), *c.lattice_beam, c.count_beam));
+  return make(LatticeRecorder(c.network.num_arcs, *c.lattice_beam, c.count_beam));
 }
 
 template <int States, class LookAhead>
@@ -105,10 +110,14 @@ struct BoundSearch {
   std::unique_ptr<Search> search;
   size_t num_units, phone_states;
 
-  BoundSearch(const BoundNetwork& bound, float beam, size_t min_active, size_t max_active,
-              std::optional<float> lattice_beam, float count_beam, float look_ahead)
-      : search(choose_topology(
-            {bound.network, {beam, min_active, max_active}, lattice_beam, count_beam, look_ahead})),
+  BoundSearch(const BoundNetwork& bound, float beam, float token_beam, size_t min_active,
+              size_t max_active, std::optional<float> lattice_beam, float count_beam,
+              float look_ahead)
+      : search(choose_topology({bound.network,
+                                {beam, token_beam, min_active, max_active},
+                                lattice_beam,
+                                count_beam,
+                                look_ahead})),
         num_units(bound.network.graph.num_units),
         phone_states(bound.network.graph.num_phones * bound.network.graph.hmm_states) {}
 
@@ -123,6 +132,8 @@ struct BoundSearch {
     require(scores.shape(1) == num_units, "the scores have the wrong shape");
     without_gil([&] { search->advance(scores.data(), scores.shape(0)); });
   }
+
+  Outcome peek() { return search->peek(); }
 
   Outcome finish() {
     return without_gil([&] { return search->finish(); });
@@ -152,6 +163,7 @@ void bind_outcome(nb::module_& module) {
   def_array(lattice, "node_frame", &RecordedLattice::node_frame);
   def_array(lattice, "node_cost", &RecordedLattice::node_cost);
   def_array(lattice, "final_cost", &RecordedLattice::final_cost);
+  def_array(lattice, "active_arc", &RecordedLattice::active_arc);
   def_array(lattice, "active_count", &RecordedLattice::active_count);
 
   nb::class_<Outcome> outcome(module, "Outcome");
@@ -159,6 +171,7 @@ void bind_outcome(nb::module_& module) {
   def_column(outcome, "end_frames", &Outcome::path, &Step::frame);
   outcome.def_ro("cost", &Outcome::cost)
       .def_ro("complete", &Outcome::complete)
+      .def_ro("settled", &Outcome::settled)
       .def_ro("frames", &Outcome::frames)
       .def_ro("evaluated", &Outcome::evaluated)
       .def_ro("lattice", &Outcome::lattice);
@@ -175,21 +188,24 @@ void bind_search(nb::module_& module) {
   nb::class_<BoundGraph>(module, "Graph")
       .def(nb::init<Records, Input<int32_t>, Input<float>, StateId, int, Input<int32_t, 2>,
                     Input<int32_t>, Input<int32_t>, Input<int32_t>, int, Input<float, 3>,
-                    const BoundNGram*, Input<int32_t>, Input<float>>(),
+                    const BoundNGram*, Input<int32_t>, Input<float>, int32_t, int32_t>(),
            "arcs"_a, "first_arc"_a, "final_cost"_a, "start"_a, "num_units"_a, "hmm_units"_a,
            "hmm_entry_unit"_a, "hmm_topology"_a, "hmm_phone"_a, "num_phones"_a, "transitions"_a,
-           "ngram"_a.none(), "lm_words"_a, "lookahead"_a);
+           "ngram"_a.none(), "lm_words"_a, "lookahead"_a, "blank"_a, "separator"_a);
   nb::class_<BoundNetwork>(module, "Network")
       .def(nb::init<const BoundGraph&, Input<float>, float, float, float>(), "graph"_a, "offsets"_a,
-           "acoustic_scale"_a, "word_penalty"_a, "lm_hope"_a);
+           "acoustic_scale"_a, "word_penalty"_a, "lm_hope"_a)
+      .def(nb::init<const BoundNetwork&, Records, Input<int32_t>, StateId>(), "base"_a, "arcs"_a,
+           "first_arc"_a, "shared"_a, nb::keep_alive<1, 2>());
   nb::class_<BoundSearch>(module, "Search")
-      .def(nb::init<const BoundNetwork&, float, size_t, size_t, std::optional<float>, float,
+      .def(nb::init<const BoundNetwork&, float, float, size_t, size_t, std::optional<float>, float,
                     float>(),
-           "network"_a, "beam"_a, "min_active"_a, "max_active"_a, "lattice_beam"_a.none(),
-           "count_beam"_a, "look_ahead"_a, nb::keep_alive<1, 2>())
+           "network"_a, "beam"_a, "token_beam"_a, "min_active"_a, "max_active"_a,
+           "lattice_beam"_a.none(), "count_beam"_a, "look_ahead"_a, nb::keep_alive<1, 2>())
       .def("begin", &BoundSearch::begin)
       .def("preview", &BoundSearch::preview, "scores"_a)
       .def("advance", &BoundSearch::advance, "scores"_a)
+      .def("peek", &BoundSearch::peek)
       .def("finish", &BoundSearch::finish);
 }
 

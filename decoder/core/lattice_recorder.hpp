@@ -32,7 +32,8 @@ struct RecordedLattice {
   std::vector<int32_t> node_frame;
   std::vector<double> node_cost;
   std::vector<float> final_cost;
-  std::vector<std::array<int32_t, 2>> active_count;  // For each graph arc and kind of deficit.
+  std::vector<ArcId> active_arc;
+  std::vector<std::array<int32_t, 2>> active_count;  // For each of those and kind of deficit.
 };
 
 class LatticeRecorder : public Traceback {
@@ -42,6 +43,7 @@ class LatticeRecorder : public Traceback {
   struct Trail {
     NodeId node;
     float handicap = 0;  // What the path had to survive on entering, beyond its first deficit.
+    int32_t frames = 0;  // Those that were searched, not skipped.
     Deficits sum{0, 0};
     Deficits max{-kInfinity, -kInfinity};
 
@@ -51,13 +53,14 @@ class LatticeRecorder : public Traceback {
         max[i] = std::max(max[i], deficits[i] + handicap);
       }
       handicap = 0;
+      ++frames;
     }
   };
 
   // Links further than `lattice_beam` from the best complete path are dropped. Hypotheses count
   // as active when their deficit is at most `count_beam`.
   LatticeRecorder(size_t num_arcs, float lattice_beam, float count_beam)
-      : num_arcs_(num_arcs), lattice_beam_(lattice_beam), count_beam_(count_beam) {
+      : lattice_beam_(lattice_beam), count_beam_(count_beam), active_count_(num_arcs, {0, 0}) {
     require(lattice_beam >= 0, "lattice_beam must not be negative");
   }
 
@@ -65,7 +68,8 @@ class LatticeRecorder : public Traceback {
     Traceback::clear();
     links_.clear();
     costs_.clear();
-    active_count_.assign(num_arcs_, {0, 0});
+    for (ArcId arc : active_arcs_) active_count_[arc] = {0, 0};
+    active_arcs_.clear();
   }
 
   NodeId add_node() {
@@ -80,14 +84,16 @@ class LatticeRecorder : public Traceback {
 
   // An arc without input lasts no frame, and has the one deficit with which it was taken.
   void add_link(const Trail& trail, NodeId target, ArcId arc, float graph_cost, double cost) {
-    const int32_t frames = std::max(1, steps_[target].frame - steps_[trail.node].frame);
+    const int32_t frames = std::max(1, trail.frames);
     const Deficits mean{trail.sum[0] / frames, trail.sum[1] / frames};
     links_.push_back({trail.node, target, arc, graph_cost, mean, trail.max, cost});
   }
 
   void count_active(ArcId arc, const Deficits& deficits) {
-    for (size_t i = 0; i < deficits.size(); ++i)
-      active_count_[arc][i] += deficits[i] <= count_beam_;
+    if (std::min(deficits[0], deficits[1]) > count_beam_) return;
+    auto& counts = active_count_[arc];
+    if (counts[0] + counts[1] == 0) active_arcs_.push_back(arc);
+    for (size_t i = 0; i < deficits.size(); ++i) counts[i] += deficits[i] <= count_beam_;
   }
 
   // Any live path may yet turn out the best, so each root starts with no extra cost.
@@ -103,7 +109,8 @@ class LatticeRecorder : public Traceback {
     extra_.assign(steps_.size(), kInfinity);
     for (const End& end : ends) extra_[end.node] = float(end.total_cost - best_cost);
     prune();
-    RecordedLattice lattice{links_, {}, costs_, {}, active_count_};
+    RecordedLattice lattice{links_, {}, costs_, {}, active_arcs_, {}};
+    for (ArcId arc : active_arcs_) lattice.active_count.push_back(active_count_[arc]);
     for (const Step& step : steps_) lattice.node_frame.push_back(step.frame);
     lattice.final_cost.assign(steps_.size(), kInfinity);
     for (const End& end : ends) {
@@ -158,13 +165,13 @@ class LatticeRecorder : public Traceback {
     }
   }
 
-  size_t num_arcs_;
   float lattice_beam_;
   float count_beam_;
   std::vector<Link> links_;
   std::vector<double> costs_;
   std::vector<float> extra_;
   std::vector<std::array<int32_t, 2>> active_count_;
+  std::vector<ArcId> active_arcs_;  // Those whose counts are not zero.
 };
 
 }  // namespace leanbeam

@@ -11,6 +11,7 @@
 #include "common.hpp"
 #include "look_ahead.hpp"
 #include "ngram.hpp"
+#include "unit_cost.hpp"
 
 namespace leanbeam {
 
@@ -44,6 +45,8 @@ struct GraphArrays {
   std::optional<NGram> ngram;               // Already checked.
   std::span<const int32_t> lm_words;
   std::span<const float> lookahead;
+  // The units of a CTC graph's blank and word separator, or kNone.
+  int32_t blank, separator;
 };
 
 // An arc as the search meets it.
@@ -52,6 +55,7 @@ struct Gate {
   float offset;  // The sum of its pruning weights.
   float cost;    // With the word penalty, and with the unigram look-ahead taken back.
   int32_t first_unit;
+  UnitSet onward;  // Holds every unit that a path can go on with after this arc.
   PhonePair where;
   WordId word;
   int32_t hmm;
@@ -59,40 +63,96 @@ struct Gate {
   ArcId arc;
 };
 
-// A state's gates are [first, first_emitting) without input, then up to the next state's `first`.
-// Each run is sorted by hope + offset, so that a loop over it can end at the first that fails.
-struct GateRange {
-  int32_t first;
-  int32_t first_emitting;
+// A state's gates: first those without input, then the others. Each run is sorted by
+// hope + offset, so that a loop over it can end at the first that fails.
+struct Exits {
+  const Gate* first;
+  int32_t epsilons;
+  int32_t count;
 };
 
 // Immutable, so any number of searches share one.
-struct Network {
+class Network {
+ public:
   GraphArrays graph;
   float acoustic_scale;
-  std::vector<Gate> gates;
-  std::vector<GateRange> ranges;
+  size_t num_arcs;
   std::vector<int16_t> next_phone;  // For each state; `num_phones` if there is a choice.
 
   // A word's n-gram is looked up only if the arc would survive with `lm_hope` nats less than its
   // unigram. Most arcs that the search tries are rare words, and this spares nearly all of them.
   Network(const GraphArrays& arrays, std::span<const float> offsets, float acoustic_scale,
           float word_penalty, float lm_hope)
-      : graph(arrays), acoustic_scale(acoustic_scale) {
+      : graph(arrays),
+        acoustic_scale(acoustic_scale),
+        num_arcs(arrays.arcs.size()),
+        word_penalty_(word_penalty),
+        lm_hope_(lm_hope) {
     check_hmms();
     check_language_model();
-    check_arcs();
+    const size_t states = graph.final_cost.size();
+    require(in_range(graph.start, states), "the graph has no start state");
+    require(std::ranges::all_of(graph.final_cost, is_cost), "a final cost is not a number");
+    check_arcs(graph.arcs, graph.first_arc, states);
+    require(offsets.size() == num_arcs, "there must be one offset for each arc");
     find_next_phones();
-    fold_arcs(offsets, word_penalty, lm_hope);
-    index_states();
+    gates_.reserve(num_arcs);
+    for (size_t state = 0; state < states; ++state) {
+      const size_t first = gates_.size();
+      for (ArcId id = graph.first_arc[state]; id < graph.first_arc[state + 1]; ++id) {
+        gates_.push_back(fold(graph.arcs[id], id, offsets[id]));
+      }
+      exits_.push_back(sorted_from(first));
+    }
+    find_onward_units();
   }
 
+  // `base`, which must outlive this, with a small graph added. The first `shared` states of the
+  // two are the same; the other states and all the arcs are numbered after those of `base`.
+  Network(const Network& base, std::span<const Arc> arcs, std::span<const int32_t> first_arc,
+          StateId shared)
+      : graph(base.graph),
+        acoustic_scale(base.acoustic_scale),
+        num_arcs(base.num_arcs + arcs.size()),
+        next_phone(base.next_phone),
+        word_penalty_(base.word_penalty_),
+        lm_hope_(base.lm_hope_),
+        exits_(base.exits_) {
+    const StateId states = StateId(first_arc.size()) - 1, shift = StateId(exits_.size()) - shared;
+    require(shared >= 0 && shared <= states && shift >= 0, "the graphs share too many states");
+    check_arcs(arcs, first_arc, states);
+    next_phone.resize(states + shift, int16_t(graph.num_phones));
+    exits_.resize(states + shift, {nullptr, 0, 0});
+    size_t gates = arcs.size();
+    for (StateId state = 0; state < shared; ++state) gates += exits_[state].count;
+    gates_.reserve(gates);
+    for (StateId state = 0; state < states; ++state) {
+      Exits& exits = exits_[state < shared ? state : state + shift];
+      const size_t first = gates_.size();
+      gates_.insert(gates_.end(), exits.first, exits.first + exits.count);
+      for (ArcId id = first_arc[state]; id < first_arc[state + 1]; ++id) {
+        Arc arc = arcs[id];
+        if (arc.target >= shared) arc.target += shift;
+        gates_.push_back(fold(arc, ArcId(base.num_arcs) + id, 0));
+      }
+      exits = sorted_from(first);
+    }
+    find_onward_units();
+  }
+
+  Network(const Network&) = delete;
+
   std::span<const Gate> epsilons(StateId state) const {
-    return {gates.data() + ranges[state].first, gates.data() + ranges[state].first_emitting};
+    return {exits_[state].first, size_t(exits_[state].epsilons)};
   }
 
   std::span<const Gate> emitting(StateId state) const {
-    return {gates.data() + ranges[state].first_emitting, gates.data() + ranges[state + 1].first};
+    const Exits& exits = exits_[state];
+    return {exits.first + exits.epsilons, exits.first + exits.count};
+  }
+
+  float final_cost(StateId state) const {
+    return in_range(state, graph.final_cost.size()) ? graph.final_cost[state] : kInfinity;
   }
 
  private:
@@ -129,15 +189,12 @@ struct Network {
     }
   }
 
-  void check_arcs() const {
-    const size_t states = graph.final_cost.size();
-    require(in_range(graph.start, states), "the graph has no start state");
-    require(graph.first_arc.size() == states + 1 && graph.first_arc[0] == 0 &&
-                size_t(graph.first_arc[states]) == graph.arcs.size() &&
-                std::ranges::is_sorted(graph.first_arc),
+  void check_arcs(std::span<const Arc> arcs, std::span<const int32_t> first_arc,
+                  size_t states) const {
+    require(first_arc.size() == states + 1 && first_arc[0] == 0 &&
+                size_t(first_arc[states]) == arcs.size() && std::ranges::is_sorted(first_arc),
             "the table of states does not match the arcs");
-    require(std::ranges::all_of(graph.final_cost, is_cost), "a final cost is not a number");
-    for (const Arc& arc : graph.arcs) {
+    for (const Arc& arc : arcs) {
       require(in_range(arc.input, graph.hmm_topology.size()), "an arc has an unknown input label");
       require(in_range(arc.word, graph.lookahead.size()), "an arc has an unknown word");
       require(in_range(arc.target, states), "an arc leads to no state");
@@ -161,31 +218,47 @@ struct Network {
     }
   }
 
-  void fold_arcs(std::span<const float> offsets, float word_penalty, float lm_hope) {
-    require(offsets.size() == graph.arcs.size(), "there must be one offset for each arc");
-    gates.reserve(graph.arcs.size());
-    for (const Arc& arc : graph.arcs) {
-      const float cost = arc.cost + (arc.word ? word_penalty - graph.lookahead[arc.word] : 0);
-      const float offset = offsets[gates.size()];
-      require(is_cost(cost) && std::isfinite(offset), "an arc's cost is not a number");
-      const PhonePair where{int16_t(graph.hmm_phone[arc.input]), next_phone[arc.target]};
-      const float hope = arc.word && graph.ngram ? arc.cost - lm_hope : cost;
-      gates.push_back({hope, offset, cost, graph.hmm_entry_unit[arc.input], where, arc.word,
-                       arc.input, arc.target, ArcId(gates.size())});
+  Gate fold(const Arc& arc, ArcId id, float offset) const {
+    const float cost = arc.cost + (arc.word ? word_penalty_ - graph.lookahead[arc.word] : 0);
+    require(is_cost(cost) && std::isfinite(offset), "an arc's cost is not a number");
+    const PhonePair where{int16_t(graph.hmm_phone[arc.input]), next_phone[arc.target]};
+    const float hope = arc.word && graph.ngram ? arc.cost - lm_hope_ : cost;
+    const int32_t unit = graph.hmm_entry_unit[arc.input];
+    return {hope, offset, cost, unit, kAllUnits, where, arc.word, arc.input, arc.target, id};
+  }
+
+  // Makes one state's exits of the last gates. `gates_` has its full capacity, and never moves.
+  Exits sorted_from(size_t first) {
+    const auto own = std::span(gates_).subspan(first);
+    std::ranges::sort(own, {}, [](const Gate& gate) {
+      return std::tuple(gate.hmm != 0, gate.hope + gate.offset, gate.arc);
+    });
+    return {own.data(), int32_t(std::ranges::count(own, 0, &Gate::hmm)), int32_t(own.size())};
+  }
+
+  // In a CTC graph a blank need not follow a blank, as it may just as well last longer. Anything
+  // may follow a final state, since hotwords are hung on those.
+  void find_onward_units() {
+    if (graph.blank == kNone) return;
+    const auto letters_from = [&](StateId state) {
+      if (!epsilons(state).empty() || final_cost(state) < kInfinity) return kAllUnits;
+      UnitSet units = 0;
+      for (const Gate& gate : emitting(state)) {
+        if (gate.first_unit != graph.blank) units |= unit_bit(gate.first_unit);
+      }
+      return units;
+    };
+    std::vector<UnitSet> letters(exits_.size(), 0);
+    for (Gate& gate : gates_) {
+      if (!letters[gate.target]) letters[gate.target] = letters_from(gate.target);
+      gate.onward = letters[gate.target];
+      if (gate.first_unit != graph.blank || !gate.onward) gate.onward |= unit_bit(graph.blank);
     }
   }
 
-  void index_states() {
-    for (size_t state = 0; state < graph.final_cost.size(); ++state) {
-      const ArcId first = graph.first_arc[state], end = graph.first_arc[state + 1];
-      const auto own = std::span(gates).subspan(first, end - first);
-      std::ranges::sort(own, {}, [](const Gate& gate) {
-        return std::tuple(gate.hmm != 0, gate.hope + gate.offset, gate.arc);
-      });
-      ranges.push_back({first, first + int32_t(std::ranges::count(own, 0, &Gate::hmm))});
-    }
-    ranges.push_back({graph.first_arc.back(), graph.first_arc.back()});
-  }
+  float word_penalty_, lm_hope_;
+  std::vector<Gate> gates_;
+  std::vector<Exits> exits_;
 };
 
 }  // namespace leanbeam

@@ -15,7 +15,7 @@ class PairIndex {
  public:
   // Empties the index. It works with more than `expected` items, only more slowly.
   void reset(size_t expected) {
-    const int bits = std::bit_width(std::max<size_t>(4 * expected, 1023));
+    const int bits = std::bit_width(std::max<size_t>(4 * expected, 127));
     shift_ = 64 - bits;
     heads_.assign(size_t{1} << bits, kNone);
   }

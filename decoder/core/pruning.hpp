@@ -16,10 +16,15 @@ inline constexpr float kWidestBeam = 1e30f;
 
 class Pruning {
  public:
-  Pruning(float beam, size_t min_active, size_t max_active)
-      : beam_(std::min(beam, kWidestBeam)), min_active_(min_active), max_active_(max_active) {
-    require(beam > 0 && max_active > 0, "beam and max_active must be positive");
+  Pruning(float beam, float token_beam, size_t min_active, size_t max_active)
+      : beam_(std::min(beam, kWidestBeam)),
+        token_beam_(token_beam),
+        min_active_(min_active),
+        max_active_(max_active) {
+    require(beam > 0 && token_beam > 0 && max_active > 0, "beams and max_active must be positive");
   }
+
+  float token_beam() const { return token_beam_; }
 
   // The beam, moved as far as it takes for between `min_active` and `max_active` tokens to pass.
   template <class Token>
@@ -48,7 +53,7 @@ class Pruning {
  private:
   static constexpr float kSlack = 0.5f;
 
-  float beam_;
+  float beam_, token_beam_;
   size_t min_active_, max_active_;
   std::vector<float> margins_;
 };

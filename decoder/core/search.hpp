@@ -22,6 +22,7 @@ struct Outcome {
   std::vector<Step> path;
   double cost = 0;
   bool complete = false;  // The path ends in a final state.
+  size_t settled = 0;     // From `peek`: the steps of the path that no later frame can change.
   int32_t frames = 0;
   int64_t evaluated = 0;  // Tokens, summed over frames.
   std::optional<RecordedLattice> lattice;
@@ -35,6 +36,8 @@ class Search {
   virtual void advance(const float* scores, size_t frames) = 0;
   // The scores of the look-ahead, if there is one, some way ahead of `advance`.
   virtual void preview(const float* scores, size_t frames) = 0;
+  // The best path so far, which may end within an arc.
+  virtual Outcome peek() = 0;
   virtual Outcome finish() = 0;
 };
 
@@ -61,6 +64,7 @@ class BeamSearch final : public Search {
     evaluated_ = 0;
     base_cost_ = 0;
     lowest_cost_ = 0;
+    common_unit_ = kNone;
     // Nothing competes before the first frame, and pruning there could leave no path at all.
     frame_beam_ = kWidestBeam;
     running_ = true;
@@ -70,27 +74,37 @@ class BeamSearch final : public Search {
     require(running_, "call begin() first");
     for (size_t row = 0; row < frames; ++row) {
       const size_t units = network_.graph.num_units;
-      const UnitCost unit_cost({scores + row * units, units}, network_.acoustic_scale, frame_);
-      reach_nodes(frame_beam_);
-      ahead_.step();
-      step_tokens(unit_cost);
-      const float entry_beam = pruning_.entry_beam(frame_beam_);
-      for (const Node& node : nodes_) enter_arcs(node, unit_cost, entry_beam);
-      prune_tokens();
+      const UnitCost unit_cost({scores + row * units, units}, network_.acoustic_scale,
+                               frame_ ? pruning_.token_beam() : kInfinity, frame_);
+      if (common_unit_ != kNone && unit_cost.is_certain(common_unit_)) {
+        base_cost_ += unit_cost.lowest();  // Every token would stay where it is, at this cost.
+      } else {
+        search_frame(unit_cost);
+      }
       ++frame_;
-      if (recorder_.wants_collection()) collect_history();
+      if (recorder_.wants_collection()) recorder_.collect(live_nodes());
     }
   }
 
   void preview(const float* scores, size_t frames) override { ahead_.preview(scores, frames); }
 
+  Outcome peek() override {
+    Outcome outcome = counts();
+    if (tokens_.empty()) return outcome;
+    const ArcToken& best = *std::ranges::min_element(tokens_, {}, &ArcToken::outlook);
+    const NodeId node = best.trail[best.best_state()].node;
+    outcome.path = recorder_.path_to(node);
+    outcome.path.push_back({node, best.arc, frame_});
+    outcome.settled = recorder_.shared_steps(node, live_nodes());
+    outcome.cost = base_cost_ + best.cost[best.best_state()];
+    return outcome;
+  }
+
   Outcome finish() override {
-    require(running_, "call begin() first");
+    Outcome outcome = counts();
     running_ = false;
-    Outcome outcome;
-    outcome.frames = frame_;
-    outcome.evaluated = evaluated_;
-    reach_nodes(kWidestBeam);
+    reach_nodes(kWidestBeam, kAllUnits);
+    if (network_.graph.separator != kNone) imply_separators();
     std::vector<End> ends = final_nodes();
     outcome.complete = !ends.empty();
     if (!outcome.complete) ends = cut_arcs_short();
@@ -104,13 +118,33 @@ class BeamSearch final : public Search {
   }
 
  private:
-  // Fills `nodes_` with the states that paths reach between the last frame and the next.
-  void reach_nodes(float beam) {
+  Outcome counts() const {
+    require(running_, "call begin() first");
+    Outcome outcome;
+    outcome.frames = frame_;
+    outcome.evaluated = evaluated_;
+    return outcome;
+  }
+
+  void search_frame(const UnitCost& unit_cost) {
+    reach_nodes(frame_beam_, unit_cost.shortlist());
+    ahead_.step();
+    step_tokens(unit_cost);
+    const float entry_beam = pruning_.entry_beam(frame_beam_);
+    for (const Node& node : nodes_) enter_arcs(node, unit_cost, entry_beam);
+    prune_tokens();
+    if (network_.graph.blank != kNone) find_common_unit();
+  }
+
+  // Fills `nodes_` with the states that paths reach between the last frame and the next, if they
+  // can go on from there with one of `units`.
+  void reach_nodes(float beam, UnitSet units) {
     node_index_.reset(nodes_.size());
     nodes_.clear();
     queue_.clear();
     if (frame_ == 0) arrive(network_.graph.start, lm_.start(), 0, kNone, kNone);
     for (const ArcToken& token : tokens_) {
+      if (!(token.onward & units)) continue;
       const float deficit = deficit_on_leaving(token, States - 1);
       if (deficit == 0 || survives(deficit, token.offset, beam)) {
         leave_arc(token, States - 1,
@@ -175,11 +209,30 @@ class BeamSearch final : public Search {
         const float cost = node.cost + step.cost;
         const Deficits deficits{cost - lowest_cost_, cost + ahead_of(node)};
         const NodeId reached = node_index_.find(nodes_, gate.target, step.next)->id;
-        Trail trail = trail_from(node, gate, step);
-        trail.observe(deficits);
-        recorder_.add_link(trail, reached, gate.arc, step.cost, base_cost_ + cost);
+        link_at_once(node, gate, step, reached, deficits);
         recorder_.count_active(gate.arc, deficits);
       });
+    }
+  }
+
+  void link_at_once(const Node& node, const Gate& gate, LmStep step, NodeId reached,
+                    Deficits deficits) {
+    Trail trail = trail_from(node, gate, step);
+    trail.observe(deficits);
+    recorder_.add_link(trail, reached, gate.arc, step.cost, base_cost_ + (node.cost + step.cost));
+  }
+
+  // The last word needs no separator after it: those arcs now take no time.
+  void imply_separators() {
+    for (size_t position = 0, reached = nodes_.size(); position < reached; ++position) {
+      const Node node = nodes_[position];
+      if (network_.final_cost(node.state) < kInfinity) continue;
+      for (const Gate& gate : network_.emitting(node.state)) {
+        if (gate.first_unit != network_.graph.separator) continue;
+        const LmStep step = graph_step(gate, node.history);
+        const NodeId end = arrive(gate.target, step.next, node.cost + step.cost, node.id, gate.arc);
+        if constexpr (Recorder::kKeepsLattice) link_at_once(node, gate, step, end, {0, 0});
+      }
     }
   }
 
@@ -235,6 +288,7 @@ class BeamSearch final : public Search {
     for (const Gate& gate : network_.emitting(node.state)) {
       const float hope = node.cost + gate.hope - best_;
       if (!survives(hope + least, gate.offset, beam)) break;
+      if (!unit_cost.is_listed(gate.first_unit)) continue;
       const float acoustic_cost = unit_cost(gate.first_unit);
       const float ahead = ahead_.from_state(gate.where, 0);
       if (!survives(hope + acoustic_cost + ahead, gate.offset, beam)) continue;
@@ -265,6 +319,7 @@ class BeamSearch final : public Search {
     token.graph_cost = step.cost;
     token.outlook = kInfinity;
     token.where = gate.where;
+    token.onward = gate.onward;
     token.arc = gate.arc;
     token.target = gate.target;
     token.history = from.history;
@@ -307,18 +362,24 @@ class BeamSearch final : public Search {
     lowest_cost_ = lowest;
   }
 
-  void collect_history() {
-    recorder_.collect([&](auto visit) {
+  void find_common_unit() {
+    const int32_t unit = tokens_[0].unit[0];
+    const auto has_it = [=](const ArcToken& token) { return token.unit[0] == unit; };
+    common_unit_ = std::ranges::all_of(tokens_, has_it) ? unit : kNone;
+  }
+
+  auto live_nodes() {
+    return [this](auto visit) {
       for (ArcToken& token : tokens_) {
         for (Trail& trail : token.trail) visit(trail.node);
       }
-    });
+    };
   }
 
   std::vector<End> final_nodes() const {
     std::vector<End> ends;
     for (const Node& node : nodes_) {
-      const float cost = network_.graph.final_cost[node.state] + lm_.finish(node.history);
+      const float cost = network_.final_cost(node.state) + lm_.finish(node.history);
       if (cost < kInfinity) ends.push_back({node.id, cost, base_cost_ + node.cost + cost});
     }
     return ends;
@@ -329,9 +390,7 @@ class BeamSearch final : public Search {
     if (tokens_.empty()) return {{nodes_[0].id, 0, 0}};
     node_index_.reset(tokens_.size());
     nodes_.clear();
-    for (const ArcToken& token : tokens_) {
-      leave_arc(token, int(std::ranges::min_element(token.cost) - token.cost.begin()), 0);
-    }
+    for (const ArcToken& token : tokens_) leave_arc(token, token.best_state(), 0);
     std::vector<End> ends;
     for (const Node& node : nodes_) ends.push_back({node.id, 0, base_cost_ + node.cost});
     return ends;
@@ -350,6 +409,7 @@ class BeamSearch final : public Search {
 
   bool running_ = false;
   int32_t frame_ = 0;
+  int32_t common_unit_ = kNone;  // In a CTC graph, the unit that all tokens are in, if they are.
   int64_t evaluated_ = 0;
   double base_cost_ = 0;
   float best_ = 0;         // The lowest outlook so far in this frame.

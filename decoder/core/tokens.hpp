@@ -20,6 +20,7 @@ struct Token {
   std::array<int32_t, States> unit;
   int32_t first_transition;
   PhonePair where;
+  UnitSet onward;
   float outlook;  // The least, over its states, of cost plus look-ahead.
   float offset;
   float graph_cost;
@@ -30,6 +31,8 @@ struct Token {
   int32_t chain;
 
   std::pair<int32_t, int32_t> key() const { return {arc, history}; }
+
+  int best_state() const { return int(std::ranges::min_element(cost) - cost.begin()); }
 
   // One Viterbi step of a left-to-right HMM. Paths that enter the arc are added afterwards.
   template <class UnitCost>

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <unordered_map>
 #include <vector>
 
 #include "common.hpp"
@@ -42,6 +43,20 @@ class Traceback {
     }
     std::reverse(path.begin(), path.end());
     return path;
+  }
+
+  // How many of the steps to `node` the paths to all the roots share.
+  template <class ForEachRoot>
+  size_t shared_steps(NodeId node, ForEachRoot for_each_root) const {
+    std::unordered_map<NodeId, size_t> steps_after;
+    for (size_t steps = 0; node != kNone; node = steps_[node].previous) steps_after[node] = steps++;
+    const size_t length = steps_after.size() - 1;
+    size_t unshared = 0;
+    for_each_root([&](NodeId root) {
+      while (steps_after.try_emplace(root, 0).second) root = steps_[root].previous;
+      unshared = std::max(unshared, steps_after[root]);
+    });
+    return length - unshared;
   }
 
   // Waiting until the record has doubled keeps the work of collecting linear in the duration.

@@ -21,6 +21,7 @@ from leanbeam.formats.kaldi.tables import read_object, read_table, write_table
 from leanbeam.formats.lattices import LatticeArrays
 from leanbeam.formats.openfst import to_pywrapfst
 from leanbeam.formats.symbols import read_symbols
+from leanbeam.graphs.ctc.spelling import Ctc
 
 _log = logging.getLogger(__name__)
 MAX_BYTES = 50_000_000
@@ -35,8 +36,10 @@ class SearchTrace:
     mean_deficit: FloatArray
     """Arcs × 2, like those below: by costs alone, and with the acoustic look-ahead."""
     max_deficit: FloatArray
+    active_arc: IntArray
+    """The arcs of the graph that held any hypotheses, on a path of the lattice or not."""
     active_count: IntArray
-    """For each arc of the *graph*, the hypotheses that it held, summed over frames."""
+    """For each of those, how many, summed over frames."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,8 @@ class Lattice(LatticeArrays):
     acoustic_scale: float = 1.0
     trace: SearchTrace | None = None
     """Only in a lattice as the search recorded it."""
+    ctc: Ctc | None = None
+    """Spells out the words that a CTC graph's lexicon lacks, which are all one word otherwise."""
 
     def __repr__(self) -> str:
         return f"<Lattice of {len(self.final_cost):,} nodes and {len(self.source):,} arcs>"
@@ -230,6 +235,9 @@ class Lattice(LatticeArrays):
         cost = graph_cost + self.acoustic_scale * acoustic_cost
         ids = list(filter(None, self.word[arcs].tolist()))
         words, alignment = tuple(map(self._text, ids)), self.alignment[self.frames_of(arcs)]
+        if self.ctc and self.words and self.ctc.unknown in ids:
+            labels = alignment[np.diff(alignment, prepend=0) != 0]
+            words = tuple(self.ctc.read(labels, ids, self.words)[0])
         return Hypothesis(words, cost, graph_cost, acoustic_cost, ids, alignment, arcs, end)
 
 

@@ -4,14 +4,15 @@ import numpy as np
 
 from leanbeam.decoder import _core
 from leanbeam.decoder.lattice.lattice import Lattice, SearchTrace
-from leanbeam.graphs.graph import Graph
+from leanbeam.decoder.network import Network
 
 
-def from_recording(recording: _core.RecordedLattice, graph: Graph, scale: float) -> Lattice:
+def from_recording(recording: _core.RecordedLattice, network: Network, scale: float) -> Lattice:
+    graph = network.graph
     source, target, graph_arc = recording.source(), recording.target(), recording.arc()
     frame, graph_cost = recording.node_frame(), recording.graph_cost()
     duration = frame[target] - frame[source]
-    arcs, hmms = graph.fst.arcs[graph_arc], graph.hmms
+    arcs, hmms = network.arcs(graph_arc), graph.hmms
     if not hmms.acoustic_transitions:  # Such HMMs have one state, and leaving it is free.
         stay = hmms.transitions[hmms.topology[arcs["input"]], 0, 0]
         graph_cost += np.where(duration > 1, stay, 0) * (duration - 1)
@@ -27,7 +28,12 @@ def from_recording(recording: _core.RecordedLattice, graph: Graph, scale: float)
         final_cost=recording.final_cost(),
         words=graph.words,
         acoustic_scale=scale,
+        ctc=graph.ctc,
         trace=SearchTrace(
-            graph_arc, recording.mean_deficit(), recording.max_deficit(), recording.active_count()
+            graph_arc,
+            recording.mean_deficit(),
+            recording.max_deficit(),
+            recording.active_arc(),
+            recording.active_count(),
         ),
     )

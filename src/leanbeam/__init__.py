@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from leanbeam.decoder.decoder import Decoder as Decoder
     from leanbeam.decoder.lattice.lattice import Lattice as Lattice
     from leanbeam.decoder.pruning import Pruning as Pruning
+    from leanbeam.decoder.result import Partial as Partial
     from leanbeam.decoder.result import Result as Result
     from leanbeam.formats.errors import Error as Error
     from leanbeam.formats.transcripts import Word as Word
@@ -27,6 +28,7 @@ _HOMES = {
     "Error": "formats.errors",
     "Graph": "graphs.graph",
     "Lattice": "decoder.lattice.lattice",
+    "Partial": "decoder.result",
     "Pruning": "decoder.pruning",
     "Result": "decoder.result",
     "Word": "formats.transcripts",

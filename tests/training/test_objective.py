@@ -29,7 +29,9 @@ def case(tmp_path):
 def test_the_gradient_equals_finite_differences(case, risk, features):
     graph, lattice = case
     table = risk_rows(lattice, lattice.posteriors(), risk, ahead=False)
-    active = lattice.trace.active_count[:, 0]
+    active = np.bincount(
+        lattice.trace.active_arc, lattice.trace.active_count[:, 0], len(graph.fst.arcs)
+    )
     objective = Objective(graph, features, table, active, 2.0, Constants(1.5, 0.01, 0.7))
     weights = np.random.default_rng(0).normal(0, 0.5, objective.size)
     steps = 1e-5 * np.eye(objective.size)

@@ -1,0 +1,1 @@
+"""Graphs for CTC models: words are spelt in letters, letters are grouped into tokens."""

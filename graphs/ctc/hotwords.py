@@ -1,0 +1,125 @@
+"""Hotwords as a small graph of their own, which the search hangs on the states between words.
+
+A path through it must run to the end of a phrase, so only whole matches gain. The language model
+scores its words as it does any others.
+"""
+
+import math
+import os
+from collections.abc import Iterable
+from functools import lru_cache
+from itertools import islice, product
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from leanbeam.formats.errors import OptionError
+from leanbeam.formats.files import PathLike
+from leanbeam.formats.openfst import ARC, Automaton
+from leanbeam.formats.text import read_lines, split_fields
+from leanbeam.graphs.ctc.alphabet import CLOSE, OPEN, PAUSE
+from leanbeam.graphs.ctc.topology import add_blanks, group_letters
+from leanbeam.graphs.graph import Graph
+
+_MOST_SPELLINGS = 32  # Of one phrase.
+
+
+class Hotwords(NamedTuple):
+    phrases: tuple[str, ...] = ()
+    weight: float = 6.0
+    """Nats that each word of a whole match gains. Chosen on the tune set."""
+
+    def changed(self, phrases: Iterable[str] | PathLike | None, weight: float | None) -> "Hotwords":
+        """With whatever is given. A path is a file with a phrase on each line."""
+        if phrases is None and weight is None:
+            return self
+        if weight is not None and not math.isfinite(weight):
+            raise OptionError(f"hotword_weight must be a number, got {weight}")
+        if isinstance(phrases, os.PathLike):
+            phrases = [line for _, line in read_lines(Path(phrases))]
+        listed = self.phrases if phrases is None else tuple(phrases)
+        if isinstance(phrases, str) or not all(isinstance(phrase, str) for phrase in listed):
+            raise OptionError("hotwords must be a list of strings, or a pathlib.Path")
+        return Hotwords(listed, self.weight if weight is None else weight)
+
+
+class _Letter(NamedTuple):
+    letter: str
+    word: int
+
+
+class _Words(NamedTuple):
+    numbers: dict[str, int]
+    rarest: float
+
+
+@lru_cache(maxsize=2)
+def _words_of(graph: Graph) -> _Words:
+    """A word's own spelling counts before another case of it, and a common word before a rare."""
+    assert graph.ctc is not None
+    known = np.arange(1, graph.ctc.unknown or len(graph.words))
+    by_rarity = known[np.argsort(-graph.lookahead[known])].tolist()
+    numbers = {graph.words[word].casefold(): word for word in by_rarity}
+    numbers |= {graph.words[word]: word for word in by_rarity}
+    return _Words(numbers, float(graph.lookahead[known].max(initial=0)))
+
+
+def _paths(graph: Graph, phrase: str, bonus: float) -> list[list[tuple[_Letter, float]]]:
+    """For each way to spell the phrase, its letters with the cost so far.
+
+    A word's cost is spread over its letters, as the look-ahead does in the lexicon. Until its last
+    letter a phrase is ahead by one bonus at most, or it would push other paths out of the beam.
+    """
+    ctc, (numbers, rarest) = graph.ctc, _words_of(graph)
+    assert ctc is not None
+    choices = []
+    for text in split_fields(phrase):
+        word = numbers.get(text) or numbers.get(text.casefold(), ctc.unknown)
+        if not (spellings := ctc.spellings(word, text)):
+            why = "has letters that no token has" if ctc.unknown else "is not in the lexicon"
+            raise OptionError(f"the hotword '{text}' {why}")
+        cost = rarest if word == ctc.unknown else float(graph.lookahead[word])
+        choices.append([(word, cost, OPEN + spelling) for spelling in spellings])
+    paths = []
+    for words in islice(product(*choices), _MOST_SPELLINGS * bool(choices)):
+        path: list[tuple[_Letter, float]] = []
+        for word, cost, letters in words:
+            before, cost = (path[-1][1], cost) if path else (0.0, cost - bonus)
+            shares = np.linspace(0, cost, len(letters)).tolist()
+            path += [(_Letter(x, 0), before + s) for x, s in zip(letters, shares, strict=True)]
+            path.append((_Letter(CLOSE, word), before + cost))
+        path[-1] = (path[-1][0], path[-1][1] - bonus * (len(words) - 1))
+        paths.append(path)
+    return paths
+
+
+def hotword_graph(graph: Graph, hotwords: Hotwords) -> tuple[Automaton, int]:
+    """With the number of its first states that are the graph's own, those between words."""
+    if graph.ctc is None:
+        raise OptionError(f"hotwords need a CTC graph, which {graph.name} is not")
+    children: dict[tuple[int, _Letter], int] = {}
+    lowest = [0.0]
+    endings = []
+    for phrase in hotwords.phrases:
+        for *path, (last, total) in _paths(graph, phrase, hotwords.weight):
+            state = 0
+            for letter, cost in path:
+                state = children.setdefault((state, letter), len(lowest))
+                if state == len(lowest):
+                    lowest.append(cost)
+                lowest[state] = min(lowest[state], cost)
+            endings.append((state, last, total, 0))
+    steps = [(source, letter, lowest[to], to) for (source, letter), to in children.items()]
+    pauses = [(to, _Letter(PAUSE, 0), lowest[to], to) for _, x, _, to in steps if x.letter == CLOSE]
+    steps += pauses + list(dict.fromkeys(endings))
+    arcs = np.array(
+        [(ord(x.letter), x.word, cost - lowest[s], to) for s, x, cost, to in steps], ARC
+    )
+    sources = np.array([step[0] for step in steps], int)
+    spelt = Automaton.from_arcs(sources, arcs, np.full(len(lowest), np.inf), 0)
+    full, shared = add_blanks(group_letters(spelt, graph.ctc), graph.ctc, graph.ctc.boundary_tokens)
+    # The graph has its own blanks between words.
+    kept = (full.sources() > len(shared)) | (full.arcs["input"] != 1 + graph.ctc.blank)
+    added = Automaton.from_arcs(full.sources()[kept], full.arcs[kept], full.final_cost, 0)
+    return added, len(shared) + 1
