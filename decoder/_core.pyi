@@ -31,6 +31,7 @@ class Graph:
         lookahead: _Array,
         blank: int,
         separator: int,
+        places: _Array,
     ) -> None: ...
 
 class Network:

@@ -75,6 +75,7 @@ def make_network(graph: Graph, offsets: FloatArray, options: SearchOptions) -> N
             graph.lookahead,
             ctc.blank if ctc else -1,
             ctc.separator if ctc and ctc.separator is not None else -1,
+            ctc.places if ctc else np.zeros(0, np.uint8),
         )
         core = _core.Network(arrays, offsets, options.acoustic_scale, options.word_penalty, LM_HOPE)
     return Network(graph, core)

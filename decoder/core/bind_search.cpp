@@ -35,7 +35,7 @@ struct BoundGraph {
              int num_units, Input<int32_t, 2> hmm_units, Input<int32_t> hmm_entry_unit,
              Input<int32_t> hmm_topology, Input<int32_t> hmm_phone, int num_phones,
              Input<float, 3> transitions, const BoundNGram* ngram, Input<int32_t> lm_words,
-             Input<float> lookahead, int32_t blank, int32_t separator)
+             Input<float> lookahead, int32_t blank, int32_t separator, Input<uint8_t> places)
       : arrays{borrowed.as<Arc>(arcs),
                borrowed.as<int32_t>(first_arc),
                borrowed.as<float>(final_cost),
@@ -52,7 +52,8 @@ struct BoundGraph {
                borrowed.as<int32_t>(lm_words),
                borrowed.as<float>(lookahead),
                blank,
-               separator} {
+               separator,
+               borrowed.as<Place>(places)} {
     if (ngram) borrowed.share(ngram->borrowed);
   }
 };
@@ -188,10 +189,11 @@ void bind_search(nb::module_& module) {
   nb::class_<BoundGraph>(module, "Graph")
       .def(nb::init<Records, Input<int32_t>, Input<float>, StateId, int, Input<int32_t, 2>,
                     Input<int32_t>, Input<int32_t>, Input<int32_t>, int, Input<float, 3>,
-                    const BoundNGram*, Input<int32_t>, Input<float>, int32_t, int32_t>(),
+                    const BoundNGram*, Input<int32_t>, Input<float>, int32_t, int32_t,
+                    Input<uint8_t>>(),
            "arcs"_a, "first_arc"_a, "final_cost"_a, "start"_a, "num_units"_a, "hmm_units"_a,
            "hmm_entry_unit"_a, "hmm_topology"_a, "hmm_phone"_a, "num_phones"_a, "transitions"_a,
-           "ngram"_a.none(), "lm_words"_a, "lookahead"_a, "blank"_a, "separator"_a);
+           "ngram"_a.none(), "lm_words"_a, "lookahead"_a, "blank"_a, "separator"_a, "places"_a);
   nb::class_<BoundNetwork>(module, "Network")
       .def(nb::init<const BoundGraph&, Input<float>, float, float, float>(), "graph"_a, "offsets"_a,
            "acoustic_scale"_a, "word_penalty"_a, "lm_hope"_a)

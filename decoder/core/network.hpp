@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "common.hpp"
+#include "lifeline.hpp"
 #include "look_ahead.hpp"
 #include "ngram.hpp"
 #include "unit_cost.hpp"
@@ -47,6 +48,7 @@ struct GraphArrays {
   std::span<const float> lookahead;
   // The units of a CTC graph's blank and word separator, or kNone.
   int32_t blank, separator;
+  std::span<const Place> places;  // For each state of a CTC graph with an open vocabulary.
 };
 
 // An arc as the search meets it.
@@ -58,7 +60,8 @@ struct Gate {
   UnitSet onward;  // Holds every unit that a path can go on with after this arc.
   PhonePair where;
   WordId word;
-  int32_t hmm;
+  int32_t hmm : 24;
+  Place place;
   StateId target;
   ArcId arc;
 };
@@ -157,6 +160,7 @@ class Network {
 
  private:
   void check_hmms() const {
+    require(graph.hmm_topology.size() < 1 << 23, "there are too many HMMs");
     require(graph.hmm_states > 0 && !graph.hmm_topology.empty() &&
                 graph.hmm_entry_unit.size() == graph.hmm_topology.size() &&
                 graph.hmm_units.size() == graph.hmm_topology.size() * graph.hmm_states,
@@ -223,8 +227,11 @@ class Network {
     require(is_cost(cost) && std::isfinite(offset), "an arc's cost is not a number");
     const PhonePair where{int16_t(graph.hmm_phone[arc.input]), next_phone[arc.target]};
     const float hope = arc.word && graph.ngram ? arc.cost - lm_hope_ : cost;
+    const Place place =
+        in_range(arc.target, graph.places.size()) ? graph.places[arc.target] : Place::kLexicon;
+    require(place <= Place::kBetweenWords, "a state is in no known place");
     const int32_t unit = graph.hmm_entry_unit[arc.input];
-    return {hope, offset, cost, unit, kAllUnits, where, arc.word, arc.input, arc.target, id};
+    return {hope, offset, cost, unit, kAllUnits, where, arc.word, arc.input, place, arc.target, id};
   }
 
   // Makes one state's exits of the last gates. `gates_` has its full capacity, and never moves.
@@ -233,7 +240,9 @@ class Network {
     std::ranges::sort(own, {}, [](const Gate& gate) {
       return std::tuple(gate.hmm != 0, gate.hope + gate.offset, gate.arc);
     });
-    return {own.data(), int32_t(std::ranges::count(own, 0, &Gate::hmm)), int32_t(own.size())};
+    return {own.data(),
+            int32_t(std::ranges::count_if(own, [](const Gate& gate) { return gate.hmm == 0; })),
+            int32_t(own.size())};
   }
 
   // In a CTC graph a blank need not follow a blank, as it may just as well last longer. Anything

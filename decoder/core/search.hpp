@@ -132,6 +132,7 @@ class BeamSearch final : public Search {
     step_tokens(unit_cost);
     const float entry_beam = pruning_.entry_beam(frame_beam_);
     for (const Node& node : nodes_) enter_arcs(node, unit_cost, entry_beam);
+    if (!network_.graph.places.empty()) follow_lifeline(unit_cost);
     prune_tokens();
     if (network_.graph.blank != kNone) find_common_unit();
   }
@@ -142,11 +143,11 @@ class BeamSearch final : public Search {
     node_index_.reset(nodes_.size());
     nodes_.clear();
     queue_.clear();
-    if (frame_ == 0) arrive(network_.graph.start, lm_.start(), 0, kNone, kNone);
+    if (frame_ == 0) arrive(network_.graph.start, lm_.start(), 0, kNone, kNone, true);
     for (const ArcToken& token : tokens_) {
       if (!(token.onward & units)) continue;
       const float deficit = deficit_on_leaving(token, States - 1);
-      if (deficit == 0 || survives(deficit, token.offset, beam)) {
+      if (deficit == 0 || token.has_lifeline || survives(deficit, token.offset, beam)) {
         leave_arc(token, States - 1,
                   network_.graph.transitions[token.first_transition + States - 1].leave);
       }
@@ -161,20 +162,23 @@ class BeamSearch final : public Search {
   void leave_arc(const ArcToken& token, int hmm_state, float transition_cost) {
     const float cost = token.cost[hmm_state] + transition_cost;
     Trail trail = token.trail[hmm_state];
-    const NodeId node = arrive(token.target, token.next_history, cost, trail.node, token.arc);
+    const NodeId node =
+        arrive(token.target, token.next_history, cost, trail.node, token.arc, token.has_lifeline);
     if constexpr (Recorder::kKeepsLattice) {
       trail.max[1] = std::max(trail.max[1], deficit_on_leaving(token, hmm_state));
       recorder_.add_link(trail, node, token.arc, token.graph_cost, base_cost_ + cost);
     }
   }
 
-  NodeId arrive(StateId state, History history, float cost, NodeId from, ArcId arc) {
+  NodeId arrive(StateId state, History history, float cost, NodeId from, ArcId arc, bool lifeline) {
     Node* node = node_index_.find(nodes_, state, history);
     if (!node) {
-      node = &nodes_.emplace_back(Node{state, history, cost, recorder_.add_node(), kNone, false});
+      node = &nodes_.emplace_back(
+          Node{state, history, cost, recorder_.add_node(), kNone, false, lifeline});
       node_index_.add_last(nodes_);
-    } else if (cost >= node->cost) {
-      return node->id;
+    } else {
+      node->has_lifeline |= lifeline;
+      if (cost >= node->cost) return node->id;
     }
     node->cost = cost;
     recorder_.set_best(node->id, {from, arc, frame_}, base_cost_ + cost);
@@ -195,7 +199,8 @@ class BeamSearch final : public Search {
         nodes_[position].queued = false;
         const Node node = nodes_[position];
         for_each_epsilon(node, beam, [&](const Gate& gate, LmStep step) {
-          arrive(gate.target, step.next, node.cost + step.cost, node.id, gate.arc);
+          arrive(gate.target, step.next, node.cost + step.cost, node.id, gate.arc,
+                 node.has_lifeline);
         });
       }
     }
@@ -230,7 +235,8 @@ class BeamSearch final : public Search {
       for (const Gate& gate : network_.emitting(node.state)) {
         if (gate.first_unit != network_.graph.separator) continue;
         const LmStep step = graph_step(gate, node.history);
-        const NodeId end = arrive(gate.target, step.next, node.cost + step.cost, node.id, gate.arc);
+        const NodeId end =
+            arrive(gate.target, step.next, node.cost + step.cost, node.id, gate.arc, false);
         if constexpr (Recorder::kKeepsLattice) link_at_once(node, gate, step, end, {0, 0});
       }
     }
@@ -239,6 +245,7 @@ class BeamSearch final : public Search {
   template <class Visit>
   void for_each_epsilon(const Node& node, float beam, Visit visit) {
     const float deficit = node.cost + ahead_of(node);
+    if (node.has_lifeline) beam = kWidestBeam;
     for (const Gate& gate : network_.epsilons(node.state)) {
       if (!survives(deficit + gate.hope, gate.offset, beam)) break;
       const LmStep step = graph_step(gate, node.history);
@@ -291,21 +298,36 @@ class BeamSearch final : public Search {
       if (!unit_cost.is_listed(gate.first_unit)) continue;
       const float acoustic_cost = unit_cost(gate.first_unit);
       const float ahead = ahead_.from_state(gate.where, 0);
-      if (!survives(hope + acoustic_cost + ahead, gate.offset, beam)) continue;
-
-      ArcToken* token = token_index_.find(tokens_, gate.arc, node.history);
-      const LmStep step =
-          token ? LmStep{token->graph_cost, token->next_history} : graph_step(gate, node.history);
-      const float cost = node.cost + step.cost + acoustic_cost;
-      if (!survives(cost + ahead - best_, gate.offset, beam)) continue;
-      if (!token) token = &add_token(gate, node, step);
-      if (cost < token->cost[0]) {
-        token->cost[0] = cost;
-        token->trail[0] = trail_from(node, gate, step);
-        token->outlook = std::min(token->outlook, cost + ahead);
-        best_ = std::min(best_, cost + ahead);
+      if (survives(hope + acoustic_cost + ahead, gate.offset, beam)) {
+        enter_arc(node, gate, acoustic_cost, ahead, beam);
       }
     }
+  }
+
+  void enter_arc(const Node& node, const Gate& gate, float acoustic_cost, float ahead, float beam) {
+    ArcToken* token = token_index_.find(tokens_, gate.arc, node.history);
+    const LmStep step =
+        token ? LmStep{token->graph_cost, token->next_history} : graph_step(gate, node.history);
+    const float cost = node.cost + step.cost + acoustic_cost;
+    if (!survives(cost + ahead - best_, gate.offset, beam)) return;
+    if (!token) token = &add_token(gate, node, step);
+    if (cost < token->cost[0]) {
+      token->cost[0] = cost;
+      token->trail[0] = trail_from(node, gate, step);
+      token->outlook = std::min(token->outlook, cost + ahead);
+      best_ = std::min(best_, cost + ahead);
+    }
+  }
+
+  void follow_lifeline(const UnitCost& unit_cost) {
+    for (const Node& node : nodes_) {
+      if (!node.has_lifeline) continue;
+      for (const Gate& gate : network_.emitting(node.state)) {
+        if (gate.place == Place::kLexicon || !unit_cost.is_best(gate.first_unit)) continue;
+        enter_arc(node, gate, unit_cost.lowest(), ahead_.from_state(gate.where, 0), kWidestBeam);
+      }
+    }
+    hand_on_lifeline(tokens_, unit_cost);
   }
 
   ArcToken& add_token(const Gate& gate, const Node& from, LmStep step) {
@@ -320,6 +342,7 @@ class BeamSearch final : public Search {
     token.outlook = kInfinity;
     token.where = gate.where;
     token.onward = gate.onward;
+    token.place = gate.place;
     token.arc = gate.arc;
     token.target = gate.target;
     token.history = from.history;
@@ -341,7 +364,7 @@ class BeamSearch final : public Search {
       for (float& cost : costs) cost -= best;
       ArcToken& token = tokens_[kept] = candidate;
       token.cost = costs;
-      kept += survives(deficit, token.offset, beam) | (deficit == 0);
+      kept += survives(deficit, token.offset, beam) | (deficit == 0) | token.has_lifeline;
     }
     tokens_.resize(kept);
     if constexpr (Recorder::kKeepsLattice) observe_deficits();

@@ -21,6 +21,8 @@ struct Token {
   int32_t first_transition;
   PhonePair where;
   UnitSet onward;
+  Place place;
+  bool has_lifeline;
   float outlook;  // The least, over its states, of cost plus look-ahead.
   float offset;
   float graph_cost;
@@ -55,6 +57,7 @@ struct Node {
   NodeId id;  // The recorder's name for it.
   int32_t chain;
   bool queued;  // Its arcs without input have yet to be followed.
+  bool has_lifeline;
 
   std::pair<int32_t, int32_t> key() const { return {state, history}; }
 };

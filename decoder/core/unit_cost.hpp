@@ -39,6 +39,8 @@ class UnitCost {
   float operator()(int32_t unit) const { return cost_of(scores_[unit]); }
   float lowest() const { return lowest_; }
 
+  bool is_best(int32_t unit) const { return (*this)(unit) == lowest_; }
+
   UnitSet shortlist() const { return shortlist_; }
   bool is_listed(int32_t unit) const { return scores_[unit] >= least_score_; }
   bool is_certain(int32_t unit) const { return listed_ == 1 && is_listed(unit); }

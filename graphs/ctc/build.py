@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from leanbeam.formats.arrays import IntArray
 from leanbeam.formats.errors import MismatchError, OptionError
 from leanbeam.formats.files import PathLike
 from leanbeam.formats.hugging_face import CtcModel
 from leanbeam.formats.language_model import read_language_model
 from leanbeam.formats.lexicon import Pronunciation, read_lexicon
 from leanbeam.formats.ngrams import MARKERS, UNKNOWN, NGramTables, uniform_tables
+from leanbeam.formats.openfst import Automaton
 from leanbeam.formats.tokens import TokenSource, read_tokens
 from leanbeam.graphs.ctc import letters
 from leanbeam.graphs.ctc.alphabet import Alphabet, make_alphabet, spells_text
@@ -25,12 +27,12 @@ from leanbeam.graphs.vocabulary import Vocabulary, match_vocabulary, some
 _log = logging.getLogger(__name__)
 
 # Chosen for wav2vec2-base-960h and a 4-gram on the tune set.
-ACOUSTIC_SCALE = 1.5
-WORD_PENALTY = 0.0
+ACOUSTIC_SCALE = 1.6
+WORD_PENALTY = -0.5
 BEAM = 16.0
 TOKEN_BEAM = 10.0
-UNKNOWN_COST = 6.0
-LETTER_WEIGHT = 1.0
+UNKNOWN_COST = 8.0
+LETTER_WEIGHT = 0.8
 FRAME_SHIFT = 0.02
 
 
@@ -121,6 +123,7 @@ def assemble(
         **asdict(alphabet),
         unknown=unknown,
         boundary_tokens=boundary_tokens,
+        places=_places(fst, unknown) if unknown else np.zeros(0, np.uint8),
         lexicon=np.array(listed, np.int32).reshape(-1, 2),
     )
     return Graph(
@@ -133,6 +136,16 @@ def assemble(
         settings,
         ctc=ctc,
     )
+
+
+def _places(fst: Automaton, unknown: int) -> IntArray:
+    sources, targets = fst.sources(), fst.arcs["target"]
+    places = np.where(np.isfinite(fst.final_cost), 2, 0).astype(np.uint8)
+    reached = targets[fst.arcs["word"] == unknown]
+    while len(reached := reached[places[reached] == 0]):
+        places[reached] = 1
+        reached = targets[places[sources] == 1]
+    return places
 
 
 def _read_entries(path: Path, alphabet: Alphabet) -> list[Pronunciation]:
