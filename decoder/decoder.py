@@ -15,8 +15,9 @@ from leanbeam.decoder.lattice.recorded import from_recording
 from leanbeam.decoder.network import Network, make_network
 from leanbeam.decoder.options import SearchOptions
 from leanbeam.decoder.pruning import Pruning
-from leanbeam.decoder.result import Partial, Result, partial_result, timed_words
+from leanbeam.decoder.result import Partial, Result, partial_result
 from leanbeam.decoder.stream import Stream
+from leanbeam.decoder.words import WordReader
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.errors import OptionError, SearchError, located
 from leanbeam.formats.files import PathLike
@@ -77,10 +78,15 @@ class Decoder:
         self._plain = make_network(self.graph, offsets, self.options)
         self._latest = Hotwords(), self._plain
         self._network_for(self._hotwords)
+        self._reader = WordReader.of(self.graph)
         self._thread = _PerThread()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("_plain", "_latest", "_thread")}
+        return {
+            k: v
+            for k, v in vars(self).items()
+            if k not in ("_plain", "_latest", "_reader", "_thread")
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -148,17 +154,14 @@ class Decoder:
         """The best words so far. The utterance counts as ended after `pause` seconds of silence."""
         if not pause >= 0:
             raise OptionError(f"pause must not be negative, got {pause}")
-        outcome = self._stream().peek()
-        arcs = self._stream().network.arcs(outcome.arcs())
-        return partial_result(self.graph, arcs, outcome.end_frames(), outcome.settled, pause)
+        return partial_result(self._stream().peek(), self._reader, pause)
 
     def finish(self) -> Result:
         """End the utterance."""
         network, outcome = self._stream().network, self._stream().finish()
         recording, scale = outcome.lattice, self.options.acoustic_scale
-        arcs, end_frames = network.arcs(outcome.arcs()), outcome.end_frames()
         return Result(
-            words=timed_words(self.graph, arcs, end_frames, complete=outcome.complete),
+            words=self._reader.read(outcome.path, complete=outcome.complete),
             cost=outcome.cost,
             partial=not outcome.complete,
             frames=outcome.frames,

@@ -1,16 +1,11 @@
-"""What a search gives back, and how a path of arcs becomes words with times."""
+"""What a search gives back, at its end or along the way."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from leanbeam.decoder import _core
 from leanbeam.decoder.lattice.lattice import Lattice
-from leanbeam.formats.arrays import IntArray
+from leanbeam.decoder.words import WordReader
 from leanbeam.formats.transcripts import Word
-from leanbeam.graphs.graph import Graph
-from leanbeam.graphs.hmms import Position
 
 
 @dataclass(frozen=True)
@@ -51,46 +46,14 @@ class Partial:
         return " ".join(word.text for word in self.words[: self.stable])
 
 
-def partial_result(
-    graph: Graph, arcs: NDArray[Any], end_frames: IntArray, settled: int, pause: float
-) -> Partial:
-    """Every live path starts with the first `settled` of these arcs."""
-    words = timed_words(graph, arcs, end_frames, complete=False)
-    shared = timed_words(graph, arcs[:settled], end_frames[:settled], complete=False)
-    now, then = (np.r_[0, end_frames][[-1, settled]] * graph.settings.frame_shift).round(6).tolist()
-    if graph.ctc:
-        closed = settled and arcs[settled - 1]["target"] <= len(graph.ctc.boundary_tokens)
-    else:
-        closed = bool(shared) and shared[-1].end < then
-    silence = round(now - (words[-1].end if words else 0), 6)
-    return Partial(
-        words, max(len(shared) - (not closed), 0), silence, silence >= pause and bool(words)
-    )
-
-
-def timed_words(
-    graph: Graph, arcs: NDArray[Any], end_frames: IntArray, *, complete: bool
-) -> tuple[Word, ...]:
-    """The n-th word label belongs to the n-th run of HMMs that make up a word.
-
-    The label's own arc is only a rough guide, for graphs that do not mark their words:
-    determinisation moves it to where the word becomes certain. On a path that is cut short, a
-    label may lack its HMMs or the reverse; such a word is dropped.
-    """
-    boundaries = np.concatenate([[0], end_frames])
-    if graph.ctc:
-        numbers = arcs["word"]
-        spelt, first, last = graph.ctc.read(
-            arcs["input"], numbers[numbers > 0].tolist(), graph.words
-        )
-        times = (boundaries[np.array([first, last + 1])] * graph.settings.frame_shift).round(6)
-        return tuple(map(Word, spelt, *times.tolist()))
-    positions = np.where(arcs["input"] != 0, graph.hmms.position[arcs["input"]], Position.INSIDE)
-    labelled = np.flatnonzero(arcs["word"])
-    opening = np.flatnonzero((positions != Position.INSIDE) & (positions != Position.LAST))
-    is_word = positions[opening] != Position.FILLER
-    if np.count_nonzero(is_word) != len(labelled) and (complete or not len(opening)):
-        opening, is_word = labelled, np.ones(len(labelled), bool)
-    seconds = (boundaries[np.r_[opening, len(arcs)]] * graph.settings.frame_shift).round(6)
-    texts = (graph.words[word] for word in arcs["word"][labelled].tolist())
-    return tuple(map(Word, texts, seconds[:-1][is_word].tolist(), seconds[1:][is_word].tolist()))
+def partial_result(outcome: _core.Outcome, reader: WordReader, pause: float) -> Partial:
+    words = reader.read(outcome.path, complete=False)
+    shared = reader.read(outcome.path, complete=False, arcs=outcome.settled)
+    if reader.ctc:
+        closed = outcome.settled_state <= len(reader.ctc.boundary_tokens)
+    else:  # The settled arcs must go on past the last of their words.
+        ends = outcome.path.end_frames()
+        closed = bool(shared) and shared[-1].end < reader.seconds(ends[outcome.settled - 1])
+    silence = round(reader.seconds(outcome.frames) - (words[-1].end if words else 0), 6)
+    stable = max(len(shared) - (not closed), 0)
+    return Partial(words, stable, silence, ended=bool(words) and silence >= pause)

@@ -46,13 +46,15 @@ class Stream:
     def advance(self, matrix: FloatArray) -> None:
         with core_errors(SearchError):
             for scores in checked_blocks(matrix, self._graph):
-                if self._delay:
-                    self._search.preview(scores.take(self._phone_units, axis=1))
+                if not self._delay:
+                    self._search.advance(scores)
+                    continue
+                self._search.preview(scores.take(self._phone_units, axis=1))
                 self._waiting.append(scores)
                 self._given += len(scores)
                 self._search_until(self._given - self._delay)
-        # The caller may write over its matrix once we return, so views of it must go.
-        self._waiting = deque(np.require(scores, requirements="O") for scores in self._waiting)
+        if self._waiting:  # The caller may write over its matrix, so views of it must go.
+            self._waiting = deque(np.require(scores, requirements="O") for scores in self._waiting)
 
     def peek(self) -> _core.Outcome:
         with core_errors(SearchError):

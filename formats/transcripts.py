@@ -10,7 +10,7 @@ _CUE_SECONDS = 6.0
 _CUE_PAUSE = 0.7
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Word:
     text: str
     start: float

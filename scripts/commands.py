@@ -15,6 +15,7 @@ COMMANDS = (
     "build-graph",
     "decode",
     "fit",
+    "tune",
     "sweep",
     "compute-scores",
     "link-kaldi-tools",

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from leanbeam.decoder.batch import decode_with_all
 from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.lattice.lattice import Lattice, SearchTrace
+from leanbeam.decoder.words import WordReader
 from leanbeam.formats.corpus import Utterance
 from leanbeam.formats.errors import FileError, located
 from leanbeam.formats.versioned import load_npz, save_npz
@@ -57,7 +58,7 @@ class LatticeCache:
             word=arcs["word"][graph_arc],
             alignment=graph.hmms.alignment(arcs["input"][graph_arc], stored["duration"]),
             words=graph.words,
-            ctc=graph.ctc,
+            reader=WordReader.of(graph),
             acoustic_scale=self._decoder.options.acoustic_scale,
             trace=SearchTrace(
                 graph_arc,

@@ -152,6 +152,22 @@ void def_array(nb::class_<Owner>& type, const char* name, std::vector<T> Owner::
   type.def(name, [=](const Owner& owner) { return to_numpy(owner.*values); });
 }
 
+// Each word with its frames, and with its labels if it is `unknown` or has no number.
+nb::list timed_words(const Path& path, Input<int32_t> positions, bool gaps, WordId unknown,
+                     bool complete, int64_t count) {
+  const auto arcs = std::span(path.arcs).first(std::min(size_t(count), path.arcs.size()));
+  nb::list words;
+  for (const auto& [word, first, end] : word_spans(arcs, span_of(positions), gaps, complete)) {
+    nb::list labels;
+    for (size_t i = first; unknown && (!word || word == unknown) && i < end; ++i) {
+      labels.append(arcs[i].label);
+    }
+    const int32_t start = first ? arcs[first - 1].end_frame : 0;
+    words.append(nb::make_tuple(word, start, arcs[end - 1].end_frame, labels));
+  }
+  return words;
+}
+
 void bind_outcome(nb::module_& module) {
   nb::class_<RecordedLattice> lattice(module, "RecordedLattice");
   def_column(lattice, "source", &RecordedLattice::links, &Link::source);
@@ -167,12 +183,21 @@ void bind_outcome(nb::module_& module) {
   def_array(lattice, "active_arc", &RecordedLattice::active_arc);
   def_array(lattice, "active_count", &RecordedLattice::active_count);
 
+  nb::class_<Path> path(module, "Path");
+  def_column(path, "labels", &Path::arcs, &PathArc::label);
+  def_column(path, "end_frames", &Path::arcs, &PathArc::end_frame);
+  path.def("words", timed_words).def("__init__", [](Path* self, Records rows) {
+    Borrowed borrowed;
+    const auto arcs = borrowed.as<PathArc>(rows);
+    new (self) Path{{arcs.begin(), arcs.end()}};
+  });
+
   nb::class_<Outcome> outcome(module, "Outcome");
-  def_column(outcome, "arcs", &Outcome::path, &Step::arc);
-  def_column(outcome, "end_frames", &Outcome::path, &Step::frame);
-  outcome.def_ro("cost", &Outcome::cost)
+  outcome.def_ro("path", &Outcome::path)
+      .def_ro("cost", &Outcome::cost)
       .def_ro("complete", &Outcome::complete)
       .def_ro("settled", &Outcome::settled)
+      .def_ro("settled_state", &Outcome::settled_state)
       .def_ro("frames", &Outcome::frames)
       .def_ro("evaluated", &Outcome::evaluated)
       .def_ro("lattice", &Outcome::lattice);

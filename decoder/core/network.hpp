@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <optional>
 #include <span>
@@ -70,6 +71,7 @@ struct Gate {
 // hope + offset, so that a loop over it can end at the first that fails.
 struct Exits {
   const Gate* first;
+  const uint8_t* unit_bits;  // Each gate's bit in a UnitSet: far less to read than the gates.
   int32_t epsilons;
   int32_t count;
 };
@@ -99,7 +101,7 @@ class Network {
     check_arcs(graph.arcs, graph.first_arc, states);
     require(offsets.size() == num_arcs, "there must be one offset for each arc");
     find_next_phones();
-    gates_.reserve(num_arcs);
+    reserve(num_arcs);
     for (size_t state = 0; state < states; ++state) {
       const size_t first = gates_.size();
       for (ArcId id = graph.first_arc[state]; id < graph.first_arc[state + 1]; ++id) {
@@ -120,15 +122,16 @@ class Network {
         next_phone(base.next_phone),
         word_penalty_(base.word_penalty_),
         lm_hope_(base.lm_hope_),
-        exits_(base.exits_) {
+        exits_(base.exits_),
+        added_(arcs) {
     const StateId states = StateId(first_arc.size()) - 1, shift = StateId(exits_.size()) - shared;
     require(shared >= 0 && shared <= states && shift >= 0, "the graphs share too many states");
     check_arcs(arcs, first_arc, states);
     next_phone.resize(states + shift, int16_t(graph.num_phones));
-    exits_.resize(states + shift, {nullptr, 0, 0});
+    exits_.resize(states + shift, Exits{});
     size_t gates = arcs.size();
     for (StateId state = 0; state < shared; ++state) gates += exits_[state].count;
-    gates_.reserve(gates);
+    reserve(gates);
     for (StateId state = 0; state < states; ++state) {
       Exits& exits = exits_[state < shared ? state : state + shift];
       const size_t first = gates_.size();
@@ -152,6 +155,28 @@ class Network {
   std::span<const Gate> emitting(StateId state) const {
     const Exits& exits = exits_[state];
     return {exits.first + exits.epsilons, exits.first + exits.count};
+  }
+
+  // Calls `visit` on the emitting gates whose unit may be in `units`, until it returns false.
+  template <class Visit>
+  void for_each_emitting(StateId state, UnitSet units, Visit visit) const {
+    const Exits& exits = exits_[state];
+    for (int32_t first = exits.epsilons; first < exits.count; first += 64) {
+      const int32_t count = std::min(exits.count - first, 64);
+      uint64_t hits = ~uint64_t{0} >> (64 - count);
+      for (int32_t i = 0; units != kAllUnits && i < count; ++i) {
+        hits ^= uint64_t(~units >> exits.unit_bits[first + i] & 1) << i;
+      }
+      for (; hits; hits &= hits - 1) {
+        if (!visit(exits.first[first + std::countr_zero(hits)])) return;
+      }
+    }
+  }
+
+  void prefetch(StateId state) const { __builtin_prefetch(&exits_[state]); }
+
+  const Arc& arc(ArcId id) const {
+    return in_range(id, graph.arcs.size()) ? graph.arcs[id] : added_[id - graph.arcs.size()];
   }
 
   float final_cost(StateId state) const {
@@ -234,13 +259,20 @@ class Network {
     return {hope, offset, cost, unit, kAllUnits, where, arc.word, arc.input, place, arc.target, id};
   }
 
-  // Makes one state's exits of the last gates. `gates_` has its full capacity, and never moves.
+  // Exits point into these vectors, so they must never move.
+  void reserve(size_t gates) {
+    gates_.reserve(gates);
+    unit_bits_.reserve(gates);
+  }
+
+  // Makes one state's exits of the last gates.
   Exits sorted_from(size_t first) {
     const auto own = std::span(gates_).subspan(first);
     std::ranges::sort(own, {}, [](const Gate& gate) {
       return std::tuple(gate.hmm != 0, gate.hope + gate.offset, gate.arc);
     });
-    return {own.data(),
+    for (const Gate& gate : own) unit_bits_.push_back(uint8_t(gate.first_unit % 32));
+    return {own.data(), unit_bits_.data() + first,
             int32_t(std::ranges::count_if(own, [](const Gate& gate) { return gate.hmm == 0; })),
             int32_t(own.size())};
   }
@@ -267,7 +299,9 @@ class Network {
 
   float word_penalty_, lm_hope_;
   std::vector<Gate> gates_;
+  std::vector<uint8_t> unit_bits_;
   std::vector<Exits> exits_;
+  std::span<const Arc> added_;
 };
 
 }  // namespace leanbeam

@@ -15,14 +15,17 @@
 #include "tokens.hpp"
 #include "traceback.hpp"
 #include "unit_cost.hpp"
+#include "word_spans.hpp"
 
 namespace leanbeam {
 
 struct Outcome {
-  std::vector<Step> path;
+  Path path;
   double cost = 0;
   bool complete = false;  // The path ends in a final state.
-  size_t settled = 0;     // From `peek`: the steps of the path that no later frame can change.
+  // From `peek`: the arcs of the path that no later frame can change, and the state they lead to.
+  size_t settled = 0;
+  StateId settled_state = kNone;
   int32_t frames = 0;
   int64_t evaluated = 0;  // Tokens, summed over frames.
   std::optional<RecordedLattice> lattice;
@@ -93,9 +96,12 @@ class BeamSearch final : public Search {
     if (tokens_.empty()) return outcome;
     const ArcToken& best = *std::ranges::min_element(tokens_, {}, &ArcToken::outlook);
     const NodeId node = best.trail[best.best_state()].node;
-    outcome.path = recorder_.path_to(node);
-    outcome.path.push_back({node, best.arc, frame_});
+    std::vector<Step> steps = recorder_.path_to(node);
+    steps.push_back({node, best.arc, frame_});
+    outcome.path = path_of(steps);
     outcome.settled = recorder_.shared_steps(node, live_nodes());
+    if (outcome.settled)
+      outcome.settled_state = network_.arc(steps[outcome.settled - 1].arc).target;
     outcome.cost = base_cost_ + best.cost[best.best_state()];
     return outcome;
   }
@@ -109,7 +115,7 @@ class BeamSearch final : public Search {
     outcome.complete = !ends.empty();
     if (!outcome.complete) ends = cut_arcs_short();
     const End best = *std::ranges::min_element(ends, {}, &End::total_cost);
-    outcome.path = recorder_.path_to(best.node);
+    outcome.path = path_of(recorder_.path_to(best.node));
     outcome.cost = best.total_cost;
     if constexpr (Recorder::kKeepsLattice) {
       outcome.lattice = recorder_.take_lattice(ends, best.total_cost);
@@ -124,6 +130,15 @@ class BeamSearch final : public Search {
     outcome.frames = frame_;
     outcome.evaluated = evaluated_;
     return outcome;
+  }
+
+  Path path_of(const std::vector<Step>& steps) const {
+    Path path{std::vector<PathArc>(steps.size())};
+    std::ranges::transform(steps, path.arcs.begin(), [&](const Step& step) {
+      const Arc& arc = network_.arc(step.arc);
+      return PathArc{arc.input, arc.word, step.frame};
+    });
+    return path;
   }
 
   void search_frame(const UnitCost& unit_cost) {
@@ -292,16 +307,17 @@ class BeamSearch final : public Search {
   // frame too, and needs no token.
   void enter_arcs(const Node& node, UnitCost unit_cost, float beam) {
     const float least = unit_cost.lowest() + ahead_.lowest_entry(network_.next_phone[node.state]);
-    for (const Gate& gate : network_.emitting(node.state)) {
+    network_.for_each_emitting(node.state, unit_cost.shortlist(), [&](const Gate& gate) {
       const float hope = node.cost + gate.hope - best_;
-      if (!survives(hope + least, gate.offset, beam)) break;
-      if (!unit_cost.is_listed(gate.first_unit)) continue;
+      if (!survives(hope + least, gate.offset, beam)) return false;
       const float acoustic_cost = unit_cost(gate.first_unit);
       const float ahead = ahead_.from_state(gate.where, 0);
-      if (survives(hope + acoustic_cost + ahead, gate.offset, beam)) {
+      if (survives(hope + acoustic_cost + ahead, gate.offset, beam) &&
+          unit_cost.is_listed(gate.first_unit)) {
         enter_arc(node, gate, acoustic_cost, ahead, beam);
       }
-    }
+      return true;
+    });
   }
 
   void enter_arc(const Node& node, const Gate& gate, float acoustic_cost, float ahead, float beam) {
@@ -322,10 +338,12 @@ class BeamSearch final : public Search {
   void follow_lifeline(const UnitCost& unit_cost) {
     for (const Node& node : nodes_) {
       if (!node.has_lifeline) continue;
-      for (const Gate& gate : network_.emitting(node.state)) {
-        if (gate.place == Place::kLexicon || !unit_cost.is_best(gate.first_unit)) continue;
-        enter_arc(node, gate, unit_cost.lowest(), ahead_.from_state(gate.where, 0), kWidestBeam);
-      }
+      network_.for_each_emitting(node.state, unit_cost.shortlist(), [&](const Gate& gate) {
+        if (gate.place != Place::kLexicon && unit_cost.is_best(gate.first_unit)) {
+          enter_arc(node, gate, unit_cost.lowest(), ahead_.from_state(gate.where, 0), kWidestBeam);
+        }
+        return true;
+      });
     }
     hand_on_lifeline(tokens_, unit_cost);
   }
@@ -343,6 +361,7 @@ class BeamSearch final : public Search {
     token.where = gate.where;
     token.onward = gate.onward;
     token.place = gate.place;
+    network_.prefetch(gate.target);
     token.arc = gate.arc;
     token.target = gate.target;
     token.history = from.history;

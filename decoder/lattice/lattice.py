@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from leanbeam.decoder.lattice import algebra
+from leanbeam.decoder.words import WordReader
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import OptionError, SearchError, core_errors
 from leanbeam.formats.files import PathLike, file_stamp
@@ -21,7 +22,6 @@ from leanbeam.formats.kaldi.tables import read_object, read_table, write_table
 from leanbeam.formats.lattices import LatticeArrays
 from leanbeam.formats.openfst import to_pywrapfst
 from leanbeam.formats.symbols import read_symbols
-from leanbeam.graphs.ctc.spelling import Ctc
 
 _log = logging.getLogger(__name__)
 MAX_BYTES = 50_000_000
@@ -74,8 +74,8 @@ class Lattice(LatticeArrays):
     acoustic_scale: float = 1.0
     trace: SearchTrace | None = None
     """Only in a lattice as the search recorded it."""
-    ctc: Ctc | None = None
-    """Spells out the words that a CTC graph's lexicon lacks, which are all one word otherwise."""
+    reader: WordReader | None = None
+    """Finds the words in an alignment, and spells out those that a CTC graph's lexicon lacks."""
 
     def __repr__(self) -> str:
         return f"<Lattice of {len(self.final_cost):,} nodes and {len(self.source):,} arcs>"
@@ -235,9 +235,8 @@ class Lattice(LatticeArrays):
         cost = graph_cost + self.acoustic_scale * acoustic_cost
         ids = list(filter(None, self.word[arcs].tolist()))
         words, alignment = tuple(map(self._text, ids)), self.alignment[self.frames_of(arcs)]
-        if self.ctc and self.words and self.ctc.unknown in ids:
-            labels = alignment[np.diff(alignment, prepend=0) != 0]
-            words = tuple(self.ctc.read(labels, ids, self.words)[0])
+        if self.reader and self.reader.ctc and self.reader.ctc.unknown in ids:
+            words = tuple(word.text for word in self.reader.read_frames(alignment, ids))
         return Hypothesis(words, cost, graph_cost, acoustic_cost, ids, alignment, arcs, end)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from leanbeam.decoder import _core
 from leanbeam.decoder.lattice.lattice import Lattice, SearchTrace
 from leanbeam.decoder.network import Network
+from leanbeam.decoder.words import WordReader
 
 
 def from_recording(recording: _core.RecordedLattice, network: Network, scale: float) -> Lattice:
@@ -28,7 +29,7 @@ def from_recording(recording: _core.RecordedLattice, network: Network, scale: fl
         final_cost=recording.final_cost(),
         words=graph.words,
         acoustic_scale=scale,
-        ctc=graph.ctc,
+        reader=WordReader.of(graph),
         trace=SearchTrace(
             graph_arc,
             recording.mean_deficit(),

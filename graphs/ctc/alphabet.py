@@ -60,16 +60,12 @@ class Alphabet:
             for form in forms:
                 yield form, 1 + token + len(self.names) * form.startswith(OPEN)
 
-    @cached_property
-    def positions(self) -> IntArray:
-        """Where each label stands in its word."""
-        inside = [Position.INSIDE if letters else Position.FILLER for letters in self.letters]
-        return np.array([Position.FILLER, *inside, *[Position.FIRST] * len(inside)], np.int32)
-
     def hmms(self) -> Hmms:
         """A label lasts as long as its token is repeated, at no cost."""
         labels = np.arange(2 * len(self.names) + 1, dtype=np.int32)
         tokens = self.token_of(labels)
+        inside = [Position.INSIDE if letters else Position.FILLER for letters in self.letters]
+        position = [Position.FILLER, *inside, *[Position.FIRST] * len(inside)]
         return Hmms(
             units=tokens[:, None],
             entry_unit=tokens,
@@ -79,7 +75,7 @@ class Alphabet:
             frame_labels=np.column_stack([labels, labels]),
             phone=np.zeros_like(labels),
             phone_units=np.zeros((0, 0), np.int32),
-            position=self.positions,
+            position=np.array(position, np.int32),
         )
 
 

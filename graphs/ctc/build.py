@@ -29,8 +29,8 @@ _log = logging.getLogger(__name__)
 # Chosen for wav2vec2-base-960h and a 4-gram on the tune set.
 ACOUSTIC_SCALE = 1.6
 WORD_PENALTY = -0.5
-BEAM = 16.0
-TOKEN_BEAM = 10.0
+BEAM = 14.0
+TOKEN_BEAM = 8.0
 UNKNOWN_COST = 8.0
 LETTER_WEIGHT = 0.8
 FRAME_SHIFT = 0.02

@@ -4,11 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from leanbeam.formats.arrays import IntArray
 from leanbeam.graphs.ctc.alphabet import Alphabet
-from leanbeam.graphs.hmms import Position
 
 
 @dataclass(frozen=True)
@@ -22,26 +19,8 @@ class Ctc(Alphabet):
     lexicon: IntArray
     """Rows of a word and a letter, for each spelling that a lexicon gave; letter 0 ends one."""
 
-    def read(
-        self, labels: IntArray, word_ids: list[int], words: Sequence[str]
-    ) -> tuple[list[str], IntArray, IntArray]:
-        """The words of a path, and the first and the last of the labels that spell each.
-
-        On a path that is cut short the last word may have no number yet, and is spelt out too.
-        """
-        positions = self.positions[labels]
-        said = np.flatnonzero(positions != int(Position.FILLER))
-        opening = np.flatnonzero(positions[said] == int(Position.FIRST))
-        first, last = said[opening], said[np.append(opening, len(said))[1:] - 1]
-        texts = [words[word] for word in word_ids]
-        if self.unknown and (self.unknown in word_ids or len(texts) < len(first)):
-            texts += [""] * (len(first) - len(texts))
-            for n, word in enumerate([*word_ids, self.unknown][: len(first)]):
-                if word == self.unknown:
-                    own = labels[first[n] : last[n] + 1]
-                    texts[n] = "".join(self.letters[t] for t in self.token_of(own[own > 0]))
-        count = len(texts) - (texts[-1:] == [""])
-        return texts[:count], first[:count], last[:count]
+    def text_of(self, labels: Sequence[int]) -> str:
+        return "".join(self.letters[(label - 1) % len(self.names)] for label in labels if label)
 
     @cached_property
     def _spellings(self) -> dict[int, list[str]]:

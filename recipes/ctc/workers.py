@@ -1,0 +1,40 @@
+"""The decoders' processes, seen from outside."""
+
+import json
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from leanbeam.formats.text import read_transcripts
+from leanbeam.training.sweep import word_errors
+
+
+@dataclass(frozen=True)
+class Measured:
+    settings: dict[str, Any]
+    errors: list[int]
+    """For each utterance."""
+    seconds: float
+    load_seconds: float
+    megabytes: float
+
+
+class Worker:
+    def __init__(self, name: str, data: Path, work: Path) -> None:
+        python = work / "pyctcdecode/bin/python" if name == "pyctcdecode" else sys.executable
+        command = [python, Path(__file__).with_name("decoders.py"), name, data, work]
+        self._data = data
+        with (work / f"{name}.log").open("w") as log:
+            self._process = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, text=True
+            )
+
+    def run(self, subset: str, settings: dict[str, Any]) -> Measured:
+        assert self._process.stdin and self._process.stdout
+        print(json.dumps({"set": subset, "settings": settings}), file=self._process.stdin, flush=True)
+        answer = json.loads(self._process.stdout.readline())
+        said = read_transcripts(self._data / "librispeech" / subset / "text")
+        texts = answer.pop("texts")
+        return Measured(settings, [word_errors(said[k], texts[k].split()) for k in said], **answer)
