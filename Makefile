@@ -6,7 +6,7 @@ CORE := pyproject.toml CMakeLists.txt $(wildcard decoder/core/*)
 SPEECH := tests/data/speech
 DEMO := build/demo
 
-.PHONY: demo test lint paper weights kaldi clean
+.PHONY: demo test lint paper weights kaldi ctc clean
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.installed $(DEMO)/graph/graph.json
@@ -27,12 +27,15 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports
 	$(BIN)/clang-format --dry-run --Werror decoder/core/*
 
-# These need LEANBEAM_DATA: see docs/results.md and docs/kaldi.md.
+# These need LEANBEAM_DATA: see the page of docs/ that each fills in.
 paper weights: $(VENV)/.installed
 	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/paper $@
 
 kaldi: $(VENV)/.peers
 	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/kaldi
+
+ctc: $(VENV)/.peers $(VENV)/.ctc
+	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/$@
 
 clean:
 	rm -rf build dist $(VENV)
@@ -48,7 +51,7 @@ $(VENV)/.installed: $(CORE) | $(BIN)/python
 	touch $@
 
 # An extra, without compiling leanbeam again.
-$(VENV)/.test $(VENV)/.lint $(VENV)/.peers: $(VENV)/.%: pyproject.toml | $(VENV)/.installed
+$(VENV)/.test $(VENV)/.lint $(VENV)/.peers $(VENV)/.ctc: $(VENV)/.%: pyproject.toml | $(VENV)/.installed
 	$(BIN)/pip install --quiet $$($(BIN)/python -c "import tomllib; \
 	    print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies']['$*'])")
 	touch $@

@@ -174,7 +174,7 @@ class Decoder:
             return self._plain
         known, network = self._latest
         if hotwords != known:
-            network = self._plain.plus(*hotword_graph(self.graph, hotwords))
+            network = self._plain.plus(*hotword_graph(self.graph, hotwords, self.options.beam))
             self._latest = hotwords, network
         return network
 

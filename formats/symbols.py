@@ -1,6 +1,7 @@
 """OpenFst symbol tables, such as words.txt."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from leanbeam.formats.errors import FileError
@@ -9,6 +10,20 @@ from leanbeam.formats.text import read_lines, split_fields
 
 def read_symbols(path: Path) -> list[str]:
     """The symbol for each number. Numbers that are not listed get an empty one."""
+    return _as_we_write_them(path) or _by_lines(path)
+
+
+def _as_we_write_them(path: Path) -> list[str]:
+    """Nothing, unless the file is just that. This is several times quicker than going by lines."""
+    with suppress(OSError, UnicodeError):
+        data = path.read_bytes() if path.is_file() else b""
+        symbols = b" ".join(data.split()[::2]).decode("utf-8-sig").split(" ")
+        if symbols_text(symbols).encode() == data and all(symbols):
+            return symbols
+    return []
+
+
+def _by_lines(path: Path) -> list[str]:
     symbols: dict[int, str] = {}
     for line_number, line in read_lines(path):
         fields = split_fields(line)

@@ -68,7 +68,7 @@ def ctc_graph(
         num_units=len(alphabet.names),
         frame_shift=network.frame_samples / network.rate if network else FRAME_SHIFT,
         acoustic_scale=ACOUSTIC_SCALE,
-        word_penalty=WORD_PENALTY,
+        word_penalty=WORD_PENALTY if tables else 0.0,
         beam=BEAM,
         token_beam=TOKEN_BEAM,
         source={
@@ -181,8 +181,9 @@ def _spell_words(words: list[str], alphabet: Alphabet) -> list[Pronunciation]:
         )
     if left_out:
         _log.warning(
-            "%d words of the language model have letters that no token has, and are left out: %s",
+            "%d words of the language model have letters that no token has, and are left out: %s%s",
             len(left_out),
             some(left_out),
+            ". If the tokens are phones, give a lexicon." * (2 * len(left_out) > len(spelt)),
         )
     return [Pronunciation(word, (spelling,)) for word, spelling in spelt.items() if spelling]

@@ -23,11 +23,12 @@ from leanbeam.graphs.ctc.topology import add_blanks, group_letters
 from leanbeam.graphs.graph import Graph
 
 _MOST_SPELLINGS = 32  # Of one phrase.
+_SHARE_OF_BEAM = 0.6
 
 
 class Hotwords(NamedTuple):
     phrases: tuple[str, ...] = ()
-    weight: float = 6.0
+    weight: float = 8.0
     """Nats that each word of a whole match gains. Chosen on the tune set."""
 
     def changed(self, phrases: Iterable[str] | PathLike | None, weight: float | None) -> "Hotwords":
@@ -65,11 +66,13 @@ def _words_of(graph: Graph) -> _Words:
     return _Words(numbers, float(graph.lookahead[known].max(initial=0)))
 
 
-def _paths(graph: Graph, phrase: str, bonus: float) -> list[list[tuple[_Letter, float]]]:
+def _paths(
+    graph: Graph, phrase: str, bonus: float, lead: float
+) -> list[list[tuple[_Letter, float]]]:
     """For each way to spell the phrase, its letters with the cost so far.
 
     A word's cost is spread over its letters, as the look-ahead does in the lexicon. Until its last
-    letter a phrase is ahead by one bonus at most, or it would push other paths out of the beam.
+    letter a phrase is ahead by `lead` at most, or it would push other paths out of the beam.
     """
     ctc, (numbers, rarest) = graph.ctc, _words_of(graph)
     assert ctc is not None
@@ -85,24 +88,24 @@ def _paths(graph: Graph, phrase: str, bonus: float) -> list[list[tuple[_Letter, 
     for words in islice(product(*choices), _MOST_SPELLINGS * bool(choices)):
         path: list[tuple[_Letter, float]] = []
         for word, cost, letters in words:
-            before, cost = (path[-1][1], cost) if path else (0.0, cost - bonus)
+            before, cost = (path[-1][1], cost) if path else (0.0, cost - lead)
             shares = np.linspace(0, cost, len(letters)).tolist()
             path += [(_Letter(x, 0), before + s) for x, s in zip(letters, shares, strict=True)]
             path.append((_Letter(CLOSE, word), before + cost))
-        path[-1] = (path[-1][0], path[-1][1] - bonus * (len(words) - 1))
+        path[-1] = (path[-1][0], path[-1][1] + lead - bonus * len(words))
         paths.append(path)
     return paths
 
 
-def hotword_graph(graph: Graph, hotwords: Hotwords) -> tuple[Automaton, int]:
+def hotword_graph(graph: Graph, hotwords: Hotwords, beam: float) -> tuple[Automaton, int]:
     """With the number of its first states that are the graph's own, those between words."""
     if graph.ctc is None:
         raise OptionError(f"hotwords need a CTC graph, which {graph.name} is not")
     children: dict[tuple[int, _Letter], int] = {}
     lowest = [0.0]
-    endings = []
+    endings, lead = [], min(hotwords.weight, _SHARE_OF_BEAM * beam)
     for phrase in hotwords.phrases:
-        for *path, (last, total) in _paths(graph, phrase, hotwords.weight):
+        for *path, (last, total) in _paths(graph, phrase, hotwords.weight, lead):
             state = 0
             for letter, cost in path:
                 state = children.setdefault((state, letter), len(lowest))

@@ -27,8 +27,8 @@ def leanbeam(lm: Path, tokens: list[str], work: Path) -> Configure:
 
     graph = Graph.load(work / "graph")
 
-    def configure(learned: bool = False, **settings: float) -> Decode:
-        decoder = Decoder(graph, pruning=work / "pruning.npz" if learned else None, **settings)
+    def configure(pruning: str | None = None, **settings: float) -> Decode:
+        decoder = Decoder(graph, pruning=pruning and work / pruning, **settings)
         return lambda scores: decoder.decode(scores).text
 
     return configure

@@ -33,7 +33,9 @@ class Worker:
 
     def run(self, subset: str, settings: dict[str, Any]) -> Measured:
         assert self._process.stdin and self._process.stdout
-        print(json.dumps({"set": subset, "settings": settings}), file=self._process.stdin, flush=True)
+        print(
+            json.dumps({"set": subset, "settings": settings}), file=self._process.stdin, flush=True
+        )
         answer = json.loads(self._process.stdout.readline())
         said = read_transcripts(self._data / "librispeech" / subset / "text")
         texts = answer.pop("texts")

@@ -1,6 +1,6 @@
-"""Tune a peer on the tune set: its weights at a wide beam, then every mix of its beams.
+"""Tune a decoder on the tune set: its weights at a wide beam, then every mix of its beams.
 
-Usage: tune_peer.py flashlight|pyctcdecode DATA WORK
+Usage: tune_decoder.py leanbeam|flashlight|pyctcdecode DATA WORK
 
 It keeps the settings that no other beats in both errors and time.
 """
@@ -15,6 +15,7 @@ from workers import Measured, Worker
 
 # The first value of each is where the descent starts.
 WEIGHTS: dict[str, dict[str, list[Any]]] = {
+    "leanbeam": {},  # Its defaults were chosen on this set.
     "flashlight": {
         "lm_weight": [1.8, 0.9, 1.2, 1.5, 2.1],
         "word_score": [-1, -2, 0, 1, 2],
@@ -29,6 +30,7 @@ WEIGHTS: dict[str, dict[str, list[Any]]] = {
 }
 # The first value of each is the one that the weights are tuned with.
 BEAMS: dict[str, dict[str, list[Any]]] = {
+    "leanbeam": {"beam": [14, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16], "token_beam": [8, 4, 5, 6, 10]},
     "flashlight": {
         "beam_size": [100, 2, 5, 10, 25, 50, 300],
         "beam_size_token": [10, 3, 5, 32],
