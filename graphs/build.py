@@ -23,6 +23,7 @@ def build_graph(
     lexicon: PathLike | None = None,
     lm: PathLike | None = None,
     order: int | None = None,
+    cross_word: bool | None = None,
     hclg: PathLike | None = None,
     transition_model: PathLike | None = None,
     words: PathLike | None = None,
@@ -40,7 +41,7 @@ def build_graph(
     - For a CTC model, from its `tokens` (a file, a list or a dict) or from a Hugging Face `model`,
       with an `lm`, a `lexicon`, both or neither. `blank` is "first", "last", a token or a number.
     - For a Sphinx `model` ("en-us" unless another is named), with its own words or with `lexicon`
-      and `lm`.
+      and `lm`. With `cross_word` false, the phones at the edges of words have no context.
     - From Kaldi's static `hclg`, its `transition_model` and its `words`.
     - From a Kaldi `tree`, `transition_model` and `lang` folder, with that folder's G.fst or `lm`.
 
@@ -70,8 +71,8 @@ def build_graph(
         graph = ctc_graph(tokens, str(model) if model else None, blank, lexicon, lm, order)
     elif blank is not None:
         raise OptionError("--blank is for a CTC model: give its --tokens")
-    elif parts <= {"model", "lexicon", "lm", "order"}:
-        graph = sphinx_graph(model, lexicon, lm, order)
+    elif parts <= {"model", "lexicon", "lm", "order", "cross_word"}:
+        graph = sphinx_graph(model, lexicon, lm, order, cross_word is not False)
     else:
         raise OptionError(
             "a Kaldi graph needs --transition-model, with either --hclg and --words, "

@@ -25,13 +25,17 @@ BEAM = 10.0
 
 
 def sphinx_graph(
-    model: PathLike | None, lexicon: PathLike | None, lm: PathLike | None, order: int | None
+    model: PathLike | None,
+    lexicon: PathLike | None,
+    lm: PathLike | None,
+    order: int | None,
+    cross_word: bool,
 ) -> Graph:
     sphinx = SphinxModel.find(str(model or EN_US))
     lexicon_path, lm_path = lexicon or sphinx.lexicon, lm or sphinx.lm
     if lexicon_path is None or lm_path is None:
         raise OptionError(f"{model} has no words of its own. Give a lexicon and a language model.")
-    triphones = Triphones(sphinx)
+    triphones = Triphones(sphinx, cross_word)
     pronunciations = read_lexicon(Path(lexicon_path), triphones.base_phones)
     tables = read_language_model(Path(lm_path))
     vocabulary = match_vocabulary(pronunciations, tables, warn=bool(lexicon or lm))

@@ -19,8 +19,9 @@ class Triphones:
     either side. Both are numbered from 1. Silence and noise are alike as context, and have none.
     """
 
-    def __init__(self, model: SphinxModel) -> None:
+    def __init__(self, model: SphinxModel, cross_word: bool = True) -> None:
         definition = model.definition()
+        self._cross_word = cross_word
         self.base_phones = definition.base_phones
         self.silence = definition.silence
         self.num_units = definition.num_senones
@@ -29,6 +30,11 @@ class Triphones:
         self._bases = len(self.base_phones)
         self.num_phones = len(Position) * self._bases
         self.hmms, self._hmm_of_triphone = self._number_hmms(definition, model)
+
+    @property
+    def labels(self) -> IntArray:
+        """Positions × base × left × right, to the label of the HMM."""
+        return self._hmm_of_triphone.reshape(len(Position), *[self._bases] * 3).astype(np.int32)
 
     def phone(self, base: int, position: Position) -> int:
         return 1 + position * self._bases + base
@@ -108,7 +114,10 @@ class Triphones:
         stand_in = np.asarray(plain)
         for position in reversed(_IN_WORDS):
             stand_in = np.where(listed[position] >= 0, listed[position], stand_in)
-        return np.concatenate([np.where(listed >= 0, listed, stand_in), plain[None]])
+        rows = np.concatenate([np.where(listed >= 0, listed, stand_in), plain[None]])
+        if not self._cross_word:
+            rows[[Position.FIRST, Position.LAST, Position.ONLY]] = plain
+        return rows
 
     def _number_hmms(
         self, definition: ModelDefinition, model: SphinxModel

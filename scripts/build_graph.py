@@ -16,6 +16,11 @@ from leanbeam.scripts import common
 @common.lexicon_option
 @common.lm_option
 @click.option("--order", type=int, help="Use the language model only up to this order.")
+@click.option(
+    "--cross-word/--no-cross-word",
+    default=None,
+    help="Without, a word's outer phones have no context: a rough first pass for Sphinx.",
+)
 @click.option("--hclg", help="Kaldi's static graph, to import.")
 @click.option("--transition-model", help="Kaldi's final.mdl.")
 @click.option("--words", type=common.PATH, help="The words.txt of --hclg.")

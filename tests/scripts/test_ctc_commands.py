@@ -40,7 +40,7 @@ def test_decode_takes_hotwords_from_a_file(folder):
 
 
 def test_tune_stores_settings_that_remove_the_errors(folder):
-    misheard = frames([*"A|", {"C": 0, "H": -2.5}, *"AT|"])
+    misheard = frames([*"A|", {"C": 0, "H": -4.5}, *"AT|"])
     np.savez(folder / "s.npz", u=misheard, v=spoken("THE|ZORB"), w=misheard)
     (folder / "text").write_text("u A HAT\nv THE ZORB\n")
     before = Graph.load(folder / "graph").settings
