@@ -12,6 +12,7 @@ nanobind_add_module(_core NOMINSIZE NB_SUPPRESS_WARNINGS
   decoder/core/module.cpp
   decoder/core/bind_acoustics.cpp
   decoder/core/bind_lattice.cpp
+  decoder/core/bind_rescoring.cpp
   decoder/core/bind_search.cpp)
 target_compile_options(_core PRIVATE -Wall -Wextra)
 

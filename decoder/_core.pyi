@@ -3,6 +3,7 @@ from typing import Any, overload
 from numpy.typing import NDArray
 
 _Array = NDArray[Any]
+_Regrouped = tuple[_Array, _Array, _Array, _Array, _Array]
 
 LOOK_AHEAD_DELAY: int
 
@@ -10,7 +11,7 @@ class NGram:
     def __init__(
         self, states: _Array, words: _Array, steps: _Array, start: int, end_word: int, /
     ) -> None: ...
-    def lookup(self, history: int, word: int) -> tuple[float, int]: ...
+    def score(self, history: int, words: list[int]) -> tuple[float, int]: ...
 
 class Graph:
     def __init__(
@@ -108,9 +109,54 @@ class LatticePaths:
     def oracle(self, words: _Array, reference: _Array) -> tuple[_Array, int]: ...
     def determinize(
         self, words: _Array, beam: float, max_bytes: int
-    ) -> tuple[_Array, _Array, _Array, _Array, _Array, float]: ...
+    ) -> tuple[_Regrouped, float]: ...
 
 def count_edits(reference: _Array, hypothesis: _Array) -> tuple[int, int, int]: ...
+def align_words(
+    lattice: LatticePaths, words: _Array, opens: _Array, pause: int, partial: int, states: int, /
+) -> _Regrouped: ...
+def expand(
+    lattice: LatticePaths, lm_words: _Array, lm: NGram, max_arcs: int, /
+) -> tuple[_Array, _Array, _Array, _Array, _Array, _Array] | None: ...
+def fill_slots(
+    lattice: LatticePaths, words: _Array, times: _Array, slots: _Array, bands: _Array, /
+) -> tuple[float, list[list[tuple[int, float, float, float]]]]: ...
+
+class Triphones:
+    def __init__(
+        self,
+        silence: int,
+        context: _Array,
+        labels: _Array,
+        units: _Array,
+        topology: _Array,
+        transitions: _Array,
+        num_units: int,
+        /,
+    ) -> None: ...
+
+class StackOptions:
+    def __init__(
+        self,
+        shortest_first: bool,
+        stack_limit: int,
+        envelope: float,
+        free_frames: int,
+        heuristic_weight: float,
+        lm_weight: float,
+    ) -> None: ...
+
+def stack_search(
+    arcs: _Array,
+    phones: _Array,
+    node_frame: _Array,
+    lm: NGram,
+    order: int,
+    model: Triphones | None,
+    scores: _Array,
+    acoustic_scale: float,
+    options: StackOptions,
+) -> tuple[_Array, float] | None: ...
 
 class NoiseTracker:
     def track(self, energies: _Array, gains: _Array) -> None: ...

@@ -3,20 +3,27 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 from leanbeam.decoder.acoustics.sources import score_blocks, scorer_for
 from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.progress import Progress
 from leanbeam.decoder.result import Result
 from leanbeam.formats.audio import Audio
-from leanbeam.formats.corpus import Corpus, Utterance
+from leanbeam.formats.corpus import Utterance
 from leanbeam.formats.errors import Error, OptionError, located
 
+
+class _Placed(Protocol):
+    @property
+    def place(self) -> str: ...
+
+
 T = TypeVar("T")
+U = TypeVar("U", bound=_Placed)
 
 
 class _Worker(threading.local):
@@ -78,13 +85,13 @@ def decode_with_all(decoders: Sequence[Decoder], utterance: Utterance) -> Decode
 
 
 def map_corpus(
-    work: Callable[[Utterance], T], corpus: Corpus, jobs: int, progress: Progress, task: str
-) -> Iterator[tuple[Utterance, T]]:
+    work: Callable[[U], T], corpus: Iterable[U], jobs: int, progress: Progress, task: str
+) -> Iterator[tuple[U, T]]:
     """Each utterance with what `work` made of it. One that fails is reported and left out."""
     if jobs < 1:
         raise OptionError(f"jobs must be at least 1, got {jobs}")
 
-    def attempt(utterance: Utterance) -> tuple[Utterance, T | Error]:
+    def attempt(utterance: U) -> tuple[U, T | Error]:
         try:
             with located(utterance.place):
                 return utterance, work(utterance)
@@ -99,7 +106,7 @@ def map_corpus(
             yield utterance, outcome
 
 
-def _in_threads(work: Callable[[Utterance], T], corpus: Corpus, jobs: int) -> Iterator[T]:
+def _in_threads(work: Callable[[U], T], corpus: Iterable[U], jobs: int) -> Iterator[T]:
     abandoned = threading.Event()
     pool = ThreadPoolExecutor(jobs, initializer=lambda: setattr(_worker, "abandoned", abandoned))
     pending: deque[Future[T]] = deque()

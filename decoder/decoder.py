@@ -78,7 +78,7 @@ class Decoder:
         self._plain = make_network(self.graph, offsets, self.options)
         self._latest = Hotwords(), self._plain
         self._network_for(self._hotwords)
-        self._reader = WordReader.of(self.graph)
+        self._reader = WordReader.of_paths(self.graph)
         self._thread = _PerThread()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -154,14 +154,14 @@ class Decoder:
         """The best words so far. The utterance counts as ended after `pause` seconds of silence."""
         if not pause >= 0:
             raise OptionError(f"pause must not be negative, got {pause}")
-        return partial_result(self._stream().peek(), self._reader, pause)
+        return partial_result(self._stream().peek(), self._reader, self.graph.words, pause)
 
     def finish(self) -> Result:
         """End the utterance."""
         network, outcome = self._stream().network, self._stream().finish()
         recording, scale = outcome.lattice, self.options.acoustic_scale
         return Result(
-            words=self._reader.read(outcome.path, complete=outcome.complete),
+            words=self._reader.read(outcome.path, self.graph.words, complete=outcome.complete),
             cost=outcome.cost,
             partial=not outcome.complete,
             frames=outcome.frames,

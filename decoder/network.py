@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from leanbeam.decoder import _core
 from leanbeam.decoder.options import SearchOptions
+from leanbeam.decoder.words import WordReader
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import FileError, core_errors, located
 from leanbeam.formats.openfst import Automaton
@@ -31,6 +32,7 @@ def core_ngram(ngram: NGram) -> _core.NGram:
 class Network:
     graph: Graph
     core: _core.Network
+    lattice_reader: WordReader
     added: Automaton | None = None
 
     def plus(self, added: Automaton, shared_states: int) -> "Network":
@@ -78,4 +80,4 @@ def make_network(graph: Graph, offsets: FloatArray, options: SearchOptions) -> N
             ctc.places if ctc else np.zeros(0, np.uint8),
         )
         core = _core.Network(arrays, offsets, options.acoustic_scale, options.word_penalty, LM_HOPE)
-    return Network(graph, core)
+    return Network(graph, core, WordReader.of_lattices(graph))

@@ -46,9 +46,11 @@ class Partial:
         return " ".join(word.text for word in self.words[: self.stable])
 
 
-def partial_result(outcome: _core.Outcome, reader: WordReader, pause: float) -> Partial:
-    words = reader.read(outcome.path, complete=False)
-    shared = reader.read(outcome.path, complete=False, arcs=outcome.settled)
+def partial_result(
+    outcome: _core.Outcome, reader: WordReader, texts: list[str], pause: float
+) -> Partial:
+    words = reader.read(outcome.path, texts, complete=False)
+    shared = reader.read(outcome.path, texts, complete=False, arcs=outcome.settled)
     if reader.ctc:
         closed = outcome.settled_state <= len(reader.ctc.boundary_tokens)
     else:  # The settled arcs must go on past the last of their words.

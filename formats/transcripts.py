@@ -16,6 +16,8 @@ class Word:
     start: float
     """Seconds from the start of the utterance."""
     end: float
+    confidence: float | None = None
+    """The probability that it is right, if that was asked for."""
 
 
 def render(form: str, key: str, words: Sequence[Word], **details: object) -> str:
@@ -25,15 +27,27 @@ def render(form: str, key: str, words: Sequence[Word], **details: object) -> str
     if form == "plain":
         return _text(words) + "\n"
     if form == "ctm":
-        return "".join(f"{key} 1 {w.start:.2f} {w.end - w.start:.2f} {w.text}\n" for w in words)
+        return "".join(_ctm_line(key, word) for word in words)
     if form == "json":
-        timed = [{"word": word.text, "start": word.start, "end": word.end} for word in words]
-        record = {"key": key, "text": _text(words), **details, "words": timed}
+        record = {"key": key, "text": _text(words), **details, "words": as_json(words)}
         return json.dumps(record, ensure_ascii=False) + "\n"
     return "".join(
         f"{number}\n{_clock(cue[0].start)} --> {_clock(cue[-1].end)}\n{_text(cue)}\n\n"
         for number, cue in enumerate(_cues(words), 1)
     )
+
+
+def as_json(words: Sequence[Word], name: str = "word") -> list[dict[str, object]]:
+    return [
+        {name: word.text, "start": word.start, "end": word.end}
+        | ({} if word.confidence is None else {"confidence": word.confidence})
+        for word in words
+    ]
+
+
+def _ctm_line(key: str, word: Word) -> str:
+    sure = "" if word.confidence is None else f" {word.confidence:.3f}"
+    return f"{key} 1 {word.start:.2f} {word.end - word.start:.2f} {word.text}{sure}\n"
 
 
 def _text(words: Sequence[Word]) -> str:

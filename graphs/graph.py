@@ -39,6 +39,10 @@ class Settings:
     beam: float
     min_active: int = 0
     token_beam: float | None = None
+    confidence: list[float] = field(default_factory=list)
+    """The posterior scale, slope and shift that turn a word's posterior into its confidence."""
+    rescoring: dict[str, list[float]] = field(default_factory=dict)
+    """For the name of a language model, the weight and extra penalty that `tune` found."""
     phones: list[str] = field(default_factory=list)
     source: dict[str, Any] = field(default_factory=dict)
     """Where it came from, for people to read."""
@@ -84,6 +88,21 @@ class Graph:
     def can_look_ahead(self) -> bool:
         return self.hmms.phone_units.size > 0
 
+    def word_number(self, text: str) -> int:
+        """0 if there is no such word in any case."""
+        return self._word_numbers.get(text) or self._word_numbers.get(text.casefold(), 0)
+
+    @cached_property
+    def _word_numbers(self) -> dict[str, int]:
+        """A word's own spelling counts before another case, and a common word before a rare."""
+        by_rarity = [
+            n
+            for n in np.argsort(-self.lookahead).tolist()
+            if not (self.ctc and n == self.ctc.unknown)
+        ]
+        folded = {self.words[number].casefold(): number for number in by_rarity}
+        return folded | {self.words[number]: number for number in by_rarity}
+
     @cached_property
     def fingerprint(self) -> str:
         """Names the arcs, states and labels that pruning weights are tied to, and the n-gram.
@@ -101,7 +120,7 @@ class Graph:
             digest.update(np.ascontiguousarray(part).data)
         return digest.hexdigest()[:16]
 
-    def store_settings(self, **settings: float) -> None:
+    def store_settings(self, **settings: Any) -> None:
         """Change the defaults in the folder that this graph came from."""
         assert self.folder is not None
         with located(self.folder):

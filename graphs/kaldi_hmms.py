@@ -4,7 +4,7 @@ A label is a transition together with the self-loops that follow it, so an arc l
 path stays in one HMM state.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,16 @@ from leanbeam.graphs.graph import Graph, Settings
 from leanbeam.graphs.hmms import Hmms, Position
 
 
+def transition_positions(model: TransitionModel, boundaries: Mapping[int, str]) -> IntArray:
+    """For each transition id that opens a phone, where that stands in its word."""
+    every = model.transitions
+    position_of = np.zeros(every["phone"].max() + 1, np.int32)
+    for phone, kind in boundaries.items():
+        position_of[phone : phone + 1] = BOUNDARIES.index(kind)
+    opens_phone = (every["hmm_state"] == 0) & (every["destination"] != 0)
+    return np.where(opens_phone, position_of[every["phone"]], Position.INSIDE).astype(np.int32)
+
+
 def kaldi_hmms(
     model: TransitionModel,
     ids: IntArray,
@@ -27,10 +37,6 @@ def kaldi_hmms(
     """One label for each row. A loop id of 0 is no loop."""
     first, loops = model.transitions[ids], model.transitions[loop_ids]
     stay, topology = np.unique(np.where(loop_ids > 0, loop_costs, np.inf), return_inverse=True)
-    position_of = np.zeros(first["phone"].max() + 1, np.int32)
-    for phone, kind in boundaries.items():
-        position_of[phone : phone + 1] = BOUNDARIES.index(kind)
-    opens_phone = (first["hmm_state"] == 0) & (first["destination"] != 0)
     return Hmms(
         units=loops["pdf"][:, None].copy(),
         entry_unit=first["pdf"].copy(),
@@ -40,16 +46,24 @@ def kaldi_hmms(
         frame_labels=np.column_stack([ids, loop_ids]).astype(np.int32),
         phone=first["phone"].copy(),
         phone_units=np.zeros((0, 0), np.int32),
-        position=np.where(opens_phone, position_of[first["phone"]], Position.INSIDE).astype(
-            np.int32
-        ),
+        position=transition_positions(model, boundaries)[ids],
     )
 
 
-def kaldi_settings(model: TransitionModel, **source: Any) -> Settings:
+def kaldi_settings(model: TransitionModel, phones: Sequence[str] = (), **source: Any) -> Settings:
     """As Kaldi's recipes decode GMM systems and chain systems."""
     shift, scale, beam = (0.03, 1.0, 15.0) if model.is_chain else (0.01, 0.1, 13.0)
-    return Settings(None, model.num_pdfs, shift, scale, 0.0, beam, min_active=200, source=source)
+    return Settings(
+        None,
+        model.num_pdfs,
+        shift,
+        scale,
+        0.0,
+        beam,
+        min_active=200,
+        phones=list(phones),
+        source=source,
+    )
 
 
 def check_model(graph: Graph, model: TransitionModel) -> None:

@@ -1,5 +1,6 @@
 """Take over a static HCLG that Kaldi built."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,9 @@ def import_graph(hclg: PathLike, transition_model: PathLike, words: Path) -> Gra
     model, symbols = read_transition_model(transition_model), read_symbols(words)
     boundaries, fst = read_word_boundaries(words.parent), read_object(hclg, FST)
     with located(f"{hclg} with {transition_model} and {words}"):
-        return static_graph(fst, model, symbols, boundaries)
+        graph = static_graph(fst, model, symbols, boundaries)
+    phones = read_symbols(path) if (path := words.with_name("phones.txt")).is_file() else []
+    return replace(graph, settings=replace(graph.settings, phones=phones))
 
 
 def static_graph(

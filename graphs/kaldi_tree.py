@@ -65,7 +65,7 @@ def tree_graph(
         language.ngram,
         language.lm_words,
         language.lookahead,
-        kaldi_settings(model, kind="a Kaldi tree", lm=lm.name, self_loop_scale=scale),
+        kaldi_settings(model, lang.phones, kind="a Kaldi tree", lm=lm.name, self_loop_scale=scale),
     )
 
 

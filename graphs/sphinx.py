@@ -13,15 +13,14 @@ from leanbeam.graphs.graph import Graph, Settings
 from leanbeam.graphs.hmms import Position
 from leanbeam.graphs.ngram import compile_ngram
 from leanbeam.graphs.transducers import Fst, Spelling, compose
-from leanbeam.graphs.triphones import Triphones
+from leanbeam.graphs.triphones import NOISE_COST, SILENCE_COST, Triphones
 from leanbeam.graphs.vocabulary import Vocabulary, match_vocabulary
 
 # Chosen for en-us on the tune set.
-SILENCE_COST = 0.5
-NOISE_COST = 4.0
 ACOUSTIC_SCALE = 0.1
 WORD_PENALTY = 1.0
 BEAM = 10.0
+CONFIDENCE = [1.0, 1.0, 0.0]
 
 
 def sphinx_graph(
@@ -47,6 +46,7 @@ def sphinx_graph(
         acoustic_scale=ACOUSTIC_SCALE,
         word_penalty=WORD_PENALTY,
         beam=BEAM,
+        confidence=CONFIDENCE,
         phones=triphones.base_phones,
         source={
             "lexicon": Path(lexicon_path).name,

@@ -14,6 +14,8 @@ COMMANDS = (
     "transcribe",
     "build-graph",
     "decode",
+    "rescore",
+    "align",
     "fit",
     "tune",
     "sweep",

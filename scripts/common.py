@@ -40,6 +40,12 @@ format_option = click.option(
     default="text",
     help="text is 'key word word ...', plain leaves out the key, and the others have times.",
 )
+FORMATS_WITH_CONFIDENCE = ("ctm", "json")
+confidence_option = click.option(
+    "--confidence/--no-confidence",
+    default=True,
+    help="ctm and json give each word a confidence, which takes a lattice.",
+)
 no_pipes_option = click.option(
     "--no-pipes", is_flag=True, help="Refuse lines of wav.scp or an scp file that run a command."
 )

@@ -6,12 +6,14 @@ from typing import Any
 import click
 
 from leanbeam.decoder.decoder import Decoder
+from leanbeam.decoder.rescoring.options import METHODS
+from leanbeam.decoder.rescoring.rescorer import Rescorer
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.files import check_writable, write_text
 from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE
 from leanbeam.formats.kaldi.tables import write_table
-from leanbeam.scripts import common
-from leanbeam.scripts.decoding import print_transcripts
+from leanbeam.scripts import common, second_pass
+from leanbeam.scripts.decoding import LATTICE_BEAM, Passes, print_transcripts
 
 
 @click.command(epilog=common.INPUT_HELP)
@@ -28,9 +30,14 @@ from leanbeam.scripts.decoding import print_transcripts
 @common.hotwords_option
 @common.hotword_weight_option
 @click.option("--lattices", metavar="WSPECIFIER", help="Write Kaldi lattices, as in ark:lat.ark.")
-@click.option("--lattice-beam", default=8.0, show_default=True, help="Nats behind the best path.")
+@click.option(
+    "--lattice-beam", default=LATTICE_BEAM, show_default=True, help="Nats behind the best path."
+)
+@click.option("--rescore", "method", type=click.Choice(METHODS), help="Run a second pass too.")
+@second_pass.options
 @click.option("--stats", type=common.PATH, help="Write times, counts and costs as JSON.")
 @common.format_option
+@common.confidence_option
 @common.jobs_option
 @common.no_pipes_option
 def command(
@@ -39,7 +46,9 @@ def command(
     lattices: str | None,
     lattice_beam: float,
     stats: Path | None,
+    method: str | None,
     form: str,
+    confidence: bool,
     jobs: int,
     no_pipes: bool,
     **search: Any,
@@ -47,15 +56,23 @@ def command(
     """Find the best words for audio or scores.
 
     \b
-    Example:
+    Examples:
       leanbeam decode --pruning pruning.npz graph recordings/ > transcripts.txt
+      leanbeam decode --rescore best-path --lm 4gram.arpa.gz graph recordings/
     """
-    decoder = Decoder(graph_folder, lattice_beam=lattice_beam if lattices else None, **search)
+    second: dict[str, Any] = second_pass.take(search) | ({"method": method} if method else {})
+    confidence &= form in common.FORMATS_WITH_CONFIDENCE
+    recording = lattices or second or confidence
+    decoder = Decoder(graph_folder, lattice_beam=lattice_beam if recording else None, **search)
+    rescorer = (
+        Rescorer(decoder.graph, confidence=confidence, **second) if second or confidence else None
+    )
+    passes = Passes(decoder, rescorer, only_confidences=not second)
     corpus = open_corpus(source, pipes=not no_pipes)
     if stats:
         check_writable(stats)
     with common.reporting() as progress:
         with write_table(lattices or "", COMPACT_LATTICE) as write:
-            counted = print_transcripts(decoder, corpus, form, jobs, progress, write)
+            counted = print_transcripts(passes, corpus, form, jobs, progress, write)
         if stats:
             write_text(stats, json.dumps(asdict(counted), indent=2) + "\n")

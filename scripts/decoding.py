@@ -1,14 +1,16 @@
 """The loop behind `decode` and `transcribe`: print each result, and keep count."""
 
 import sys
+import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
 
-from leanbeam.decoder.batch import decode_with_all, map_corpus
+from leanbeam.decoder.acoustics.sources import content_of, whole_matrix
+from leanbeam.decoder.batch import Decoded, decode_with_all, map_corpus
 from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.progress import Progress, length
-from leanbeam.formats.corpus import Corpus
+from leanbeam.decoder.rescoring.rescorer import Rescorer
+from leanbeam.formats.corpus import Corpus, Utterance
 from leanbeam.formats.lattices import LatticeArrays
 from leanbeam.formats.transcripts import render
 from leanbeam.scripts.common import log
@@ -24,13 +26,44 @@ class Stats:
     frames: int = 0
     search_seconds: float = 0.0
     score_seconds: float = 0.0
+    rescore_seconds: float = 0.0
     mean_active: float = 0.0
     partial: list[str] = field(default_factory=list)
     costs: dict[str, float] = field(default_factory=dict)
 
 
+LATTICE_BEAM = 8.0
+
+
+@dataclass(frozen=True)
+class Passes:
+    decoder: Decoder
+    rescorer: Rescorer | None = None
+    only_confidences: bool = False
+    """The first pass's words stand."""
+
+    def run(self, utterance: Utterance) -> tuple[Decoded, float]:
+        """With the seconds of the second pass."""
+        if self.rescorer is None:
+            return decode_with_all([self.decoder], utterance), 0.0
+        start = time.thread_time()
+        if self.rescorer.needs_speech:
+            scores = content_of(whole_matrix(utterance.content, self.decoder.graph))
+            utterance = replace(utterance, content=scores)
+        scoring = time.thread_time() - start
+        decoded = decode_with_all([self.decoder], utterance)
+        (result,), start = decoded.results, time.thread_time()
+        if self.only_confidences:
+            result = self.rescorer.with_confidences(result)
+        elif result.lattice and result.frames:
+            second = self.rescorer.rescore(result.lattice, utterance.content)
+            result = replace(result, words=second.words, cost=second.cost)
+        scored = Decoded([result], decoded.search_seconds, scoring + decoded.score_seconds)
+        return scored, time.thread_time() - start
+
+
 def print_transcripts(
-    decoder: Decoder,
+    passes: Passes,
     corpus: Corpus,
     form: str,
     jobs: int,
@@ -40,8 +73,9 @@ def print_transcripts(
     if form == "srt" and (length(corpus) or 0) > 1:
         log.warning("SRT has no keys: the subtitles of each recording are numbered from 1 again")
     stats, evaluated = Stats(), 0.0
-    work = partial(decode_with_all, [decoder])
-    for utterance, decoded in map_corpus(work, corpus, jobs, progress, "Decoding"):
+    for utterance, (decoded, rescoring) in map_corpus(
+        passes.run, corpus, jobs, progress, "Decoding"
+    ):
         key, result = utterance.key, decoded.results[0]
         sys.stdout.write(render(form, key, result.words, cost=result.cost, partial=result.partial))
         sys.stdout.flush()
@@ -55,6 +89,7 @@ def print_transcripts(
         stats.frames += result.frames
         stats.search_seconds += decoded.search_seconds[0]
         stats.score_seconds += decoded.score_seconds
+        stats.rescore_seconds += rescoring
         stats.costs[key] = result.cost
         evaluated += result.mean_active * result.frames
     stats.failed = progress.failures

@@ -5,10 +5,11 @@ import click
 
 from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.pruning import shipped_pruning
+from leanbeam.decoder.rescoring.rescorer import Rescorer
 from leanbeam.formats.corpus import open_corpus, unique_keys
 from leanbeam.graphs.cache import cached_graph
 from leanbeam.scripts import common
-from leanbeam.scripts.decoding import print_transcripts
+from leanbeam.scripts.decoding import LATTICE_BEAM, Passes, print_transcripts
 
 
 @click.command(epilog=common.INPUT_HELP)
@@ -25,6 +26,7 @@ from leanbeam.scripts.decoding import print_transcripts
 @common.hotwords_option
 @common.hotword_weight_option
 @common.format_option
+@common.confidence_option
 @common.jobs_option
 @common.no_pipes_option
 def command(
@@ -33,6 +35,7 @@ def command(
     lexicon: Path | None,
     lm: Path | None,
     form: str,
+    confidence: bool,
     jobs: int,
     no_pipes: bool,
     **search: Any,
@@ -48,6 +51,9 @@ def command(
     """
     corpus = unique_keys([open_corpus(source, pipes=not no_pipes) for source in sources])
     graph = cached_graph(model, lexicon, lm)
-    decoder = Decoder(graph, pruning=shipped_pruning(graph), **search)
+    confidence &= form in common.FORMATS_WITH_CONFIDENCE
+    lattice_beam = LATTICE_BEAM if confidence else None
+    decoder = Decoder(graph, pruning=shipped_pruning(graph), lattice_beam=lattice_beam, **search)
+    passes = Passes(decoder, Rescorer(graph) if confidence else None, only_confidences=True)
     with common.reporting() as progress:
-        print_transcripts(decoder, corpus, form, jobs, progress)
+        print_transcripts(passes, corpus, form, jobs, progress)

@@ -24,7 +24,7 @@ class LatticeCache:
     """One file for each utterance, named by its content, in a folder named by the search."""
 
     def __init__(self, decoder: Decoder, root: Path) -> None:
-        self._decoder = decoder
+        self._decoder, self._reader = decoder, WordReader.of_lattices(decoder.graph)
         search = _digest(str((asdict(decoder.options), decoder.graph.settings.model)))[:8]
         self.folder = root / f"{decoder.graph.fingerprint}-{search}"
         with located(self.folder):
@@ -58,7 +58,7 @@ class LatticeCache:
             word=arcs["word"][graph_arc],
             alignment=graph.hmms.alignment(arcs["input"][graph_arc], stored["duration"]),
             words=graph.words,
-            reader=WordReader.of(graph),
+            reader=self._reader,
             acoustic_scale=self._decoder.options.acoustic_scale,
             trace=SearchTrace(
                 graph_arc,

@@ -1,10 +1,9 @@
 """Choose the LM weight and the word penalty on speech with transcripts, from its lattices."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
-from itertools import product
+from functools import cache, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,28 +12,31 @@ from leanbeam.decoder.batch import decode_with_all, map_corpus
 from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.progress import Progress
+from leanbeam.decoder.rescoring.rescorer import Rescorer
 from leanbeam.formats.arrays import IntArray
 from leanbeam.formats.corpus import Corpus, Utterance
 from leanbeam.formats.errors import MismatchError
 from leanbeam.graphs.graph import Graph
 from leanbeam.training.sweep import word_errors
+from leanbeam.training.tune_rescoring import LM_WEIGHTS, PENALTIES, Judged, calibrate, list_errors
 
 _log = logging.getLogger(__name__)
 _WIDER = 1.2
-_LATTICE_BEAM = 10.0
+_LATTICE_BEAM = 8.0
+_WORDS_TO_CALIBRATE = 10_000
 SCALE_FACTORS = 2 ** np.linspace(-1.25, 1.25, 11)
 PENALTY_STEPS = np.linspace(-3, 3, 9)
 
 
 @dataclass(frozen=True)
 class Tuned:
-    acoustic_scale: float
-    word_penalty: float
+    options: dict[str, float]
     words: int
     errors_before: int
     errors: int
     at_edge: bool
     """The best setting may lie beyond those that were tried."""
+    confidence: list[float] | None = None
 
 
 def smoothest_minimum(errors: IntArray) -> tuple[int, ...]:
@@ -60,50 +62,77 @@ def transcribed(corpus: Corpus, references: Mapping[str, Sequence[str]]) -> Corp
     return list(filter(has_one, corpus))
 
 
-def tuning_decoder(graph: Graph) -> Decoder:
-    return Decoder(graph, beam=_WIDER * graph.settings.beam, lattice_beam=_LATTICE_BEAM)
+@dataclass(frozen=True)
+class Tuning:
+    """Either method decodes the speech once, and tries a grid of settings on each lattice."""
 
+    graph: Graph
+    corpus: Corpus
+    references: Mapping[str, Sequence[str]]
+    jobs: int
+    progress: Progress
 
-def lattice_of(decoder: Decoder, utterance: Utterance) -> Lattice:
-    lattice = decode_with_all([decoder], utterance).results[0].lattice
-    assert lattice is not None
-    return lattice.determinize(_LATTICE_BEAM)
+    def first_pass(self) -> Tuned:
+        """The acoustic scale and word penalty, and the confidences at those."""
+        settings = self.graph.settings
+        scales = settings.acoustic_scale * SCALE_FACTORS
 
+        def weighed(lattice: Lattice, row: int, column: int) -> Lattice:
+            return replace(lattice.add_penalty(PENALTY_STEPS[column]), acoustic_scale=scales[row])
 
-def tune_scales(
-    graph: Graph,
-    corpus: Corpus,
-    references: Mapping[str, Sequence[str]],
-    jobs: int,
-    progress: Progress,
-) -> Tuned:
-    """Decode once, and take each lattice's best path at every setting around the graph's own."""
-    decoder = tuning_decoder(graph)
-    scales = graph.settings.acoustic_scale * SCALE_FACTORS
+        def errors_of(lattice: Lattice, said: Sequence[str]) -> IntArray:
+            short, shape = lattice.determinize(_LATTICE_BEAM), (len(scales), len(PENALTY_STEPS))
+            count = cache(lambda words: word_errors(said, words))
+            best = (weighed(short, *at).best_path().words for at in np.ndindex(shape))
+            return np.reshape([count(words) for words in best], shape)
 
-    def errors_of(utterance: Utterance) -> IntArray:
-        lattice = lattice_of(decoder, utterance)
-        count = cache(lambda words: word_errors(references[utterance.key], words))
-        weighed = (
-            replace(lattice.add_penalty(step), acoustic_scale=scale)
-            for scale, step in product(scales, PENALTY_STEPS)
+        lattices: list[tuple[Lattice, Sequence[str]]] = []
+        errors, words = self._sum(errors_of, _WIDER * settings.beam, lattices)
+        row, column = at = smoothest_minimum(errors)
+        calibrated = calibrate([Judged.of(weighed(each, *at), said) for each, said in lattices])
+        options = {
+            "acoustic_scale": float(f"{scales[row]:.3g}"),
+            "word_penalty": round(settings.word_penalty + float(PENALTY_STEPS[column]), 3),
+            # A larger scale spreads the costs, so the same beam would hold less.
+            "beam": round(settings.beam * max(float(SCALE_FACTORS[row]), 1), 2),
+        }
+        before = errors[len(scales) // 2, len(PENALTY_STEPS) // 2]
+        confidence = calibrated[0] if calibrated else None
+        return Tuned(options, words, before, errors[at], _at_edge(at, errors), confidence)
+
+    def second_pass(self, rescorer: Rescorer) -> Tuned:
+        errors, words = self._sum(partial(list_errors, rescorer), self.graph.settings.beam, [])
+        row, column = at = smoothest_minimum(errors)
+        options = {"lm_weight": round(LM_WEIGHTS[row], 3), "extra_penalty": PENALTIES[column]}
+        return Tuned(
+            options, words, errors[0, len(PENALTIES) // 2], errors[at], _at_edge(at, errors)
         )
-        return np.reshape([count(each.best_path().words) for each in weighed], (len(scales), -1))
 
-    errors, words = np.zeros((len(scales), len(PENALTY_STEPS)), int), 0
-    usable = transcribed(corpus, references)
-    for utterance, own in map_corpus(errors_of, usable, jobs, progress, "Tuning"):
-        errors += own
-        words += len(references[utterance.key])
-    if not words:
-        raise MismatchError("no utterance with words in its transcript could be decoded")
-    row, column = smoothest_minimum(errors)
-    before = errors[len(scales) // 2, len(PENALTY_STEPS) // 2]
-    return Tuned(
-        float(f"{scales[row]:.3g}"),
-        round(graph.settings.word_penalty + float(PENALTY_STEPS[column]), 3),
-        words,
-        int(before),
-        int(errors[row, column]),
-        at_edge=row in (0, len(scales) - 1) or column in (0, len(PENALTY_STEPS) - 1),
-    )
+    def _sum(
+        self,
+        errors_of: Callable[[Lattice, Sequence[str]], IntArray],
+        beam: float,
+        kept: list[tuple[Lattice, Sequence[str]]],
+    ) -> tuple[IntArray, int]:
+        """The errors at each setting, and the words spoken. The first lattices go into `kept`."""
+        decoder = Decoder(self.graph, beam=beam, lattice_beam=_LATTICE_BEAM)
+
+        def work(utterance: Utterance) -> tuple[Lattice, IntArray]:
+            lattice = decode_with_all([decoder], utterance).results[0].lattice
+            assert lattice is not None
+            return replace(lattice, trace=None), errors_of(lattice, self.references[utterance.key])
+
+        errors, words, usable = np.zeros((), int), 0, transcribed(self.corpus, self.references)
+        for utterance, (lattice, own) in map_corpus(
+            work, usable, self.jobs, self.progress, "Tuning"
+        ):
+            said = self.references[utterance.key]
+            errors, words = errors + own, words + len(said)
+            kept += [(lattice, said)] * (words < _WORDS_TO_CALIBRATE or not kept)
+        if not words:
+            raise MismatchError("no utterance with words in its transcript could be decoded")
+        return errors, words
+
+
+def _at_edge(at: tuple[int, ...], errors: IntArray) -> bool:
+    return any(place in (0, size - 1) for place, size in zip(at, errors.shape, strict=True))

@@ -1,5 +1,6 @@
 """Where an utterance's scores come from: a matrix, or audio and the graph's acoustic model."""
 
+import os
 import threading
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -70,6 +71,20 @@ def score_blocks(content: Audio | Scores, graph: Graph) -> Iterator[FloatArray]:
     if isinstance(content, Audio):
         return scorer_for(graph).score(content)
     return checked_blocks(as_matrix(content.load(), graph), graph)
+
+
+def content_of(speech: Any) -> Audio | Scores:
+    """From the path of an audio file, or from scores."""
+    if isinstance(speech, str | os.PathLike):
+        return Audio(Path(speech))
+    return speech if isinstance(speech, Audio | Scores) else Scores(lambda: speech)
+
+
+def whole_matrix(content: Audio | Scores, graph: Graph) -> FloatArray:
+    if isinstance(content, Scores):
+        return np.ascontiguousarray(as_matrix(content.load(), graph), np.float32)
+    no_frames = np.zeros((0, graph.settings.num_units), np.float32)
+    return np.concatenate([no_frames, *score_blocks(content, graph)])
 
 
 def as_matrix(scores: Any, graph: Graph) -> FloatArray:

@@ -1,4 +1,5 @@
 #include "bindings.hpp"
+#include "bound.hpp"
 #include "determinize.hpp"
 #include "edit_distance.hpp"
 #include "lattice_paths.hpp"
@@ -8,45 +9,36 @@ namespace {
 
 using namespace nb::literals;
 
-struct BoundPaths {
-  Borrowed borrowed;
-  LatticePaths paths;
+Output<double> forward(const BoundPaths& lattice, bool sum) {
+  return to_numpy(without_gil([&] { return lattice.paths.forward(sum ? log_sum : best_of); }));
+}
 
-  BoundPaths(Input<NodeId> source, Input<NodeId> target, Input<double> cost,
-             Input<double> final_cost)
-      : paths(borrowed.as<NodeId>(source), borrowed.as<NodeId>(target), borrowed.as<double>(cost),
-              borrowed.as<double>(final_cost)) {}
+Output<double> backward(const BoundPaths& lattice, bool sum) {
+  return to_numpy(without_gil([&] { return lattice.paths.backward(sum ? log_sum : best_of); }));
+}
 
-  Output<double> forward(bool sum) const {
-    return to_numpy(without_gil([&] { return paths.forward(sum ? log_sum : best_of); }));
+nb::list nbest(const BoundPaths& lattice, Input<WordId> words, size_t count) {
+  nb::list found;
+  for (auto& path : without_gil([&] { return lattice.paths.nbest(span_of(words), count); })) {
+    found.append(nb::make_tuple(to_numpy(std::move(path.arcs)), path.end));
   }
+  return found;
+}
 
-  Output<double> backward(bool sum) const {
-    return to_numpy(without_gil([&] { return paths.backward(sum ? log_sum : best_of); }));
-  }
+Output<NodeId> order(const BoundPaths& lattice) { return to_numpy(lattice.paths.order()); }
 
-  nb::list nbest(Input<WordId> words, size_t count) const {
-    nb::list found;
-    for (auto& path : without_gil([&] { return paths.nbest(span_of(words), count); })) {
-      found.append(nb::make_tuple(to_numpy(std::move(path.arcs)), path.end));
-    }
-    return found;
-  }
+nb::tuple oracle(const BoundPaths& lattice, Input<WordId> words, Input<WordId> reference) {
+  auto path =
+      without_gil([&] { return oracle_path(lattice.paths, span_of(words), span_of(reference)); });
+  return nb::make_tuple(to_numpy(std::move(path.arcs)), path.end);
+}
 
-  Output<NodeId> order() const { return to_numpy(paths.order()); }
-
-  nb::tuple oracle(Input<WordId> words, Input<WordId> reference) const {
-    auto path = without_gil([&] { return oracle_path(paths, span_of(words), span_of(reference)); });
-    return nb::make_tuple(to_numpy(std::move(path.arcs)), path.end);
-  }
-
-  nb::tuple determinize(Input<WordId> words, double beam, size_t max_bytes) const {
-    Determinized d =
-        without_gil([&] { return Determinizer(paths, span_of(words)).run(beam, max_bytes); });
-    return nb::make_tuple(to_numpy(d.source), to_numpy(d.target), to_numpy(d.word),
-                          to_numpy(d.run_length), to_numpy(d.runs), d.beam);
-  }
-};
+nb::tuple determinize(const BoundPaths& lattice, Input<WordId> words, double beam,
+                      size_t max_bytes) {
+  Determinized d =
+      without_gil([&] { return Determinizer(lattice.paths, span_of(words)).run(beam, max_bytes); });
+  return nb::make_tuple(columns_of(d), d.beam);
+}
 
 nb::tuple edits(Input<WordId> reference, Input<WordId> hypothesis) {
   const Edits counts = count_edits(span_of(reference), span_of(hypothesis));
@@ -58,12 +50,12 @@ nb::tuple edits(Input<WordId> reference, Input<WordId> hypothesis) {
 void bind_lattice(nb::module_& module) {
   nb::class_<BoundPaths>(module, "LatticePaths")
       .def(nb::init<Input<NodeId>, Input<NodeId>, Input<double>, Input<double>>())
-      .def("forward", &BoundPaths::forward, "sum"_a)
-      .def("backward", &BoundPaths::backward, "sum"_a)
-      .def("nbest", &BoundPaths::nbest, "words"_a, "count"_a)
-      .def("order", &BoundPaths::order)
-      .def("oracle", &BoundPaths::oracle, "words"_a, "reference"_a)
-      .def("determinize", &BoundPaths::determinize, "words"_a, "beam"_a, "max_bytes"_a);
+      .def("forward", forward, "sum"_a)
+      .def("backward", backward, "sum"_a)
+      .def("nbest", nbest, "words"_a, "count"_a)
+      .def("order", order)
+      .def("oracle", oracle, "words"_a, "reference"_a)
+      .def("determinize", determinize, "words"_a, "beam"_a, "max_bytes"_a);
   module.def("count_edits", edits, "reference"_a, "hypothesis"_a);
 }
 

@@ -1,7 +1,9 @@
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
+#include <nanobind/stl/vector.h>
 
 #include "bindings.hpp"
+#include "bound.hpp"
 #include "search.hpp"
 
 namespace leanbeam {
@@ -9,23 +11,18 @@ namespace {
 
 using namespace nb::literals;
 
-struct BoundNGram {
-  Borrowed borrowed;
-  NGram ngram;
-
-  BoundNGram(Records states, Input<int32_t> words, Records steps, History start, int32_t end_word)
-      : ngram{borrowed.as<NGram::State>(states), borrowed.as<int32_t>(words),
-              borrowed.as<LmStep>(steps), start, end_word} {
-    ngram.check();
+std::pair<double, History> score_words(const BoundNGram& lm, History history,
+                                       const std::vector<int32_t>& words) {
+  require(in_range(history, lm.ngram.states.size() - 1), "no such history");
+  double cost = 0;
+  for (int32_t word : words) {
+    require(in_range(word, lm.ngram.vocabulary_size()), "no such word");
+    const LmStep step = lm.ngram.lookup(history, word);
+    cost += step.cost;
+    history = step.next;
   }
-
-  std::pair<float, History> lookup(History history, int32_t word) const {
-    require(in_range(history, ngram.states.size() - 1) && in_range(word, ngram.vocabulary_size()),
-            "no such history or word");
-    const LmStep step = ngram.lookup(history, word);
-    return {step.cost, step.next};
-  }
-};
+  return {cost, history};
+}
 
 struct BoundGraph {
   Borrowed borrowed;
@@ -210,7 +207,7 @@ void bind_search(nb::module_& module) {
   bind_outcome(module);
   nb::class_<BoundNGram>(module, "NGram")
       .def(nb::init<Records, Input<int32_t>, Records, History, int32_t>())
-      .def("lookup", &BoundNGram::lookup, "history"_a, "word"_a);
+      .def("score", score_words, "history"_a, "words"_a);
   nb::class_<BoundGraph>(module, "Graph")
       .def(nb::init<Records, Input<int32_t>, Input<float>, StateId, int, Input<int32_t, 2>,
                     Input<int32_t>, Input<int32_t>, Input<int32_t>, int, Input<float, 3>,

@@ -13,13 +13,7 @@
 
 namespace leanbeam {
 
-// Each arc of the result is a run of arcs of the input, whose costs and frames it takes over.
-struct Determinized {
-  std::vector<NodeId> source;
-  std::vector<NodeId> target;  // kNone for the one end.
-  std::vector<WordId> word;
-  std::vector<int32_t> run_length;
-  std::vector<ArcId> runs;
+struct Determinized : Regrouped {
   double beam;  // Narrower than was asked for, if memory ran out.
 };
 
@@ -32,11 +26,9 @@ class Determinizer {
       : lattice_(lattice),
         words_(words),
         to_end_(lattice.backward(best_of)),
-        rank_(lattice.num_nodes()),
+        rank_(lattice.ranks()),
         ways_(lattice.num_nodes()) {
     require(words.size() == lattice.num_arcs(), "the lattice's arrays differ in length");
-    int32_t rank = 0;
-    for (NodeId node : lattice.order()) rank_[node] = rank++;
   }
 
   // The result may have dead ends, where the paths on from a state were beyond the beam.
@@ -195,11 +187,7 @@ class Determinizer {
   }
 
   void add_arc(const Task& task, NodeId target, const std::vector<ArcId>& run) {
-    result_.source.push_back(task.state);
-    result_.target.push_back(target);
-    result_.word.push_back(task.word);
-    result_.run_length.push_back(int32_t(run.size()));
-    result_.runs.insert(result_.runs.end(), run.begin(), run.end());
+    result_.add(task.state, target, task.word, run);
     bytes_ += (4 + run.size()) * sizeof(int32_t);
   }
 

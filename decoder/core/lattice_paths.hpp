@@ -24,6 +24,23 @@ inline double log_sum(double a, double b) {
   return b == kNoPath ? a : a - std::log1p(std::exp(a - b));
 }
 
+// A lattice made from another. Each arc is a run of that one's, whose costs and frames it takes.
+struct Regrouped {
+  std::vector<NodeId> source;
+  std::vector<NodeId> target;  // kNone for the one end.
+  std::vector<WordId> word;
+  std::vector<int32_t> run_length;
+  std::vector<ArcId> runs;
+
+  void add(NodeId from, NodeId to, WordId label, const std::vector<ArcId>& run) {
+    source.push_back(from);
+    target.push_back(to);
+    word.push_back(label);
+    run_length.push_back(int32_t(run.size()));
+    runs.insert(runs.end(), run.begin(), run.end());
+  }
+};
+
 class LatticePaths {
  public:
   struct Path {
@@ -54,6 +71,13 @@ class LatticePaths {
   double cost(ArcId arc) const { return cost_[arc]; }
   double final_cost(NodeId node) const { return final_cost_[node]; }
   const std::vector<NodeId>& order() const { return order_; }
+
+  // Each node's place in `order`.
+  std::vector<int32_t> ranks() const {
+    std::vector<int32_t> ranks(order_.size());
+    for (size_t rank = 0; rank < order_.size(); ++rank) ranks[order_[rank]] = int32_t(rank);
+    return ranks;
+  }
 
   std::span<const ArcId> arcs_from(NodeId node) const {
     return {arcs_.data() + first_[node], arcs_.data() + first_[node + 1]};

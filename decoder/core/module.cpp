@@ -7,4 +7,5 @@ NB_MODULE(_core, module) {
   leanbeam::bind_acoustics(module);
   leanbeam::bind_lattice(module);
   leanbeam::bind_search(module);
+  leanbeam::bind_rescoring(module);
 }

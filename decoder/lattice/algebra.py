@@ -30,6 +30,12 @@ def with_one_end(lattice: L) -> L:
     nodes = len(lattice.final_cost)
     if nodes == 0 or np.array_equal(lattice.final_cost, _one_end(nodes)):
         return lattice
+    return with_new_end(lattice)
+
+
+def with_new_end(lattice: L) -> L:
+    """The arcs that lead to it come last, in the order of their sources."""
+    nodes = len(lattice.final_cost)
     ends = np.flatnonzero(np.isfinite(lattice.final_cost))
     added = {"source": ends, "target": nodes, "graph_cost": lattice.final_cost[ends]}
     columns = {}
@@ -103,11 +109,22 @@ def linear(lattice: L, arcs: IntArray, end: int) -> L:
 
 def determinize(lattice: L, costs: FloatArray, beam: float, max_bytes: int) -> tuple[L, float]:
     """With the beam that was reached. The lattice must have one end; the result needs pruning."""
-    found = paths_of(lattice, costs).determinize(lattice.word, beam, max_bytes)
-    source, target, word, run_length, runs, reached = found
-    end = int(max(source.max(), target.max())) + 1
+    found, reached = paths_of(lattice, costs).determinize(lattice.word, beam, max_bytes)
+    return regroup_to_one_end(lattice, *found), reached
+
+
+def regroup_to_one_end(
+    lattice: L,
+    source: IntArray,
+    target: IntArray,
+    word: IntArray,
+    run_length: IntArray,
+    runs: IntArray,
+) -> L:
+    """A target of −1 is the end."""
+    end = int(max(source.max(initial=0), target.max(initial=0))) + 1
     target = np.where(target < 0, end, target)
-    return regroup(lattice, source, target, word, run_length, runs, _one_end(end + 1)), reached
+    return regroup(lattice, source, target, word, run_length, runs, _one_end(end + 1))
 
 
 def compose(lattice: L, grammar: Any) -> L:

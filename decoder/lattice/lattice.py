@@ -11,17 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from leanbeam.decoder.lattice import algebra
+from leanbeam.decoder.lattice import algebra, confusion, drawing, word_arcs
+from leanbeam.decoder.lattice.segments import Segment, Segments
 from leanbeam.decoder.words import WordReader
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import OptionError, SearchError, core_errors
-from leanbeam.formats.files import PathLike, file_stamp
+from leanbeam.formats.files import PathLike, file_stamp, write_text
 from leanbeam.formats.kaldi.fsts import FST
 from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE
 from leanbeam.formats.kaldi.tables import read_object, read_table, write_table
 from leanbeam.formats.lattices import LatticeArrays
-from leanbeam.formats.openfst import to_pywrapfst
+from leanbeam.formats.openfst import ARC, Automaton, to_pywrapfst
+from leanbeam.formats.slf import read_slf, slf_text
 from leanbeam.formats.symbols import read_symbols
+from leanbeam.formats.transcripts import Word
 
 _log = logging.getLogger(__name__)
 MAX_BYTES = 50_000_000
@@ -100,6 +103,41 @@ class Lattice(LatticeArrays):
             for key, lattice in lattices:
                 write(key, lattice)
 
+    @classmethod
+    def read_slf(cls, path: PathLike) -> "Lattice":
+        """From HTK's format, with its own words and scales."""
+        slf = read_slf(Path(path))
+        return cls(**vars(slf.arrays), words=slf.words, acoustic_scale=slf.acoustic_scale)
+
+    def write_slf(self, path: PathLike, utterance: str | None = None) -> None:
+        """In HTK's format, with a link for each word."""
+        words, seconds = self._spelt(), word_arcs.reader_of(self).seconds
+        times = [seconds(frame) for frame in word_arcs.node_frames(words).tolist()]
+        write_text(
+            Path(path), slf_text(words, words.text_of, times, self.acoustic_scale, utterance)
+        )
+
+    def to_fst(self) -> Any:
+        """A pywrapfst acceptor of word numbers, with scaled costs and the words as its symbols."""
+        import pywrapfst
+
+        arcs = np.zeros(len(self.source), ARC)
+        arcs["input"] = arcs["word"] = self.word
+        arcs["cost"], arcs["target"] = self.costs(), self.target
+        start = 0 if len(self.final_cost) else -1
+        fst = to_pywrapfst(Automaton.from_arcs(self.source, arcs, self.final_cost, start))
+        symbols = pywrapfst.SymbolTable()
+        for word in np.union1d(self.word, [0]).tolist():
+            symbols.add_symbol(self.text_of(word) if word else "<eps>", word)
+        return fst.set_input_symbols(symbols).set_output_symbols(symbols)
+
+    def to_svg(self, most_arcs: int = 150) -> str:
+        """A picture of the likeliest words against time. A notebook shows it by itself."""
+        return drawing.draw(self._spelt(), most_arcs)
+
+    def _repr_svg_(self) -> str | None:
+        return self.to_svg() if len(self.source) else None
+
     def best_path(self) -> Hypothesis:
         return self.nbest(1)[0]
 
@@ -108,8 +146,31 @@ class Lattice(LatticeArrays):
         if count < 1:
             raise OptionError(f"count must be at least 1, got {count}")
         with core_errors(SearchError):
-            found = algebra.paths_of(self, self._costs()).nbest(self.word, count)
+            found = algebra.paths_of(self, self.costs()).nbest(self.word, count)
         return [self._hypothesis(arcs, end) for arcs, end in found]
+
+    def segments(self, count: int) -> list[Segment]:
+        """An N-best list for each stretch between two times that nearly no word runs across."""
+        if count < 1:
+            raise OptionError(f"count must be at least 1, got {count}")
+        return list(Segments(self._spelt()).lists(count))
+
+    def timed_words(self, path: Hypothesis) -> tuple[Word, ...]:
+        with core_errors(SearchError):
+            return word_arcs.timed_words(self, path.arcs)
+
+    def mbr(self, scale: float = 1.0) -> tuple[Word, ...]:
+        """The words with the fewest expected errors, each with its posterior as its confidence."""
+        return confusion.mbr_words(self._spelt(), None, _checked(scale))
+
+    def confusion_network(self, scale: float = 1.0) -> list[list[Word]]:
+        """Slots of rival words, the likeliest first. The text "" stands for no word."""
+        words = self._spelt()
+        return [
+            [confusion.as_word(words, entry, entry.probability) for entry in slot]
+            for slot in confusion.fill_slots(words, _checked(scale), improve=True).entries
+            if any(entry.word for entry in slot)
+        ]
 
     def oracle(
         self, reference: str | Sequence[str | int], ignore: Iterable[int] = ()
@@ -119,14 +180,14 @@ class Lattice(LatticeArrays):
         Words with the numbers in `ignore` count on neither side.
         """
         said = reference.split() if isinstance(reference, str) else reference
-        present = {self._text(word): word for word in np.unique(self.word).tolist() if word}
+        present = {self.text_of(word): word for word in np.unique(self.word).tolist() if word}
         numbers = np.array(
             [present.get(w, -1) if isinstance(w, str) else w for w in said], np.int32
         )
         ignored = list(ignore)
         words = np.where(np.isin(self.word, ignored), 0, self.word)
         with core_errors(SearchError):
-            paths = algebra.paths_of(self, self._costs())
+            paths = algebra.paths_of(self, self.costs())
             return self._hypothesis(*paths.oracle(words, numbers[~np.isin(numbers, ignored)]))
 
     def posteriors(self, scale: float = 1.0) -> FloatArray:
@@ -134,12 +195,10 @@ class Lattice(LatticeArrays):
 
         `scale` multiplies every cost; below 1 it spreads the probability over more paths.
         """
-        if not 0 < scale < np.inf:
-            raise OptionError(f"scale must be positive, got {scale}")
         with core_errors(SearchError):
-            paths = algebra.paths_of(self, self._costs(), scale)
+            paths = algebra.paths_of(self, self.costs(), _checked(scale))
             before, after = paths.forward(sum=True), paths.backward(sum=True)
-        through = before[self.source] + scale * self._costs() + after[self.target]
+        through = before[self.source] + scale * self.costs() + after[self.target]
         return np.asarray(np.exp(after[0] - through))
 
     def frame_posteriors(self) -> list[list[tuple[int, float]]]:
@@ -158,7 +217,7 @@ class Lattice(LatticeArrays):
     def total_cost(self) -> float:
         """Of all paths together: the negative logarithm of their summed probability."""
         with core_errors(SearchError):
-            return float(algebra.paths_of(self, self._costs()).backward(sum=True)[0])
+            return float(algebra.paths_of(self, self.costs()).backward(sum=True)[0])
 
     def scale(
         self,
@@ -200,7 +259,7 @@ class Lattice(LatticeArrays):
         if not beam >= 0:
             raise OptionError(f"beam must not be negative, got {beam}")
         with core_errors(SearchError):
-            return algebra.prune(self._untraced(), self._costs(), beam)
+            return algebra.prune(self._untraced(), self.costs(), beam)
 
     def determinize(self, beam: float = math.inf, *, max_bytes: int = MAX_BYTES) -> "Lattice":
         """Keep one path, the best, for each word sequence within `beam` of the best.
@@ -212,17 +271,29 @@ class Lattice(LatticeArrays):
             _log.warning("determinisation narrowed its beam to %.2f to save memory", reached)
         return lattice
 
+    def align_words(self) -> "Lattice":
+        """With one arc for each word or pause, which holds just its frames.
+
+        A lattice whose labels do not mark its words, or that knows no graph, is only sorted.
+        """
+        with core_errors(SearchError):
+            return word_arcs.word_lattice(self._untraced())
+
     def only(self, path: Hypothesis) -> "Lattice":
         """One of this lattice's paths as a lattice of its own."""
         return algebra.linear(self._untraced(), path.arcs, path.end)
 
+    def _spelt(self) -> "Lattice":
+        return word_arcs.spell_out(self.align_words())
+
     def _untraced(self) -> "Lattice":
         return replace(self, trace=None)
 
-    def _costs(self) -> FloatArray:
+    def costs(self) -> FloatArray:
+        """For each arc, with the acoustic scale."""
         return self.graph_cost + self.acoustic_scale * self.acoustic_cost.astype(np.float64)
 
-    def _text(self, word: int) -> str:
+    def text_of(self, word: int) -> str:
         if self.words is None:
             return str(word)
         if word >= len(self.words) or not self.words[word]:
@@ -234,18 +305,24 @@ class Lattice(LatticeArrays):
         acoustic_cost = float(self.acoustic_cost[arcs].sum(dtype=np.float64))
         cost = graph_cost + self.acoustic_scale * acoustic_cost
         ids = list(filter(None, self.word[arcs].tolist()))
-        words, alignment = tuple(map(self._text, ids)), self.alignment[self.frames_of(arcs)]
+        words, alignment = tuple(map(self.text_of, ids)), self.alignment[self.frames_of(arcs)]
         if self.reader and self.reader.ctc and self.reader.ctc.unknown in ids:
-            words = tuple(word.text for word in self.reader.read_frames(alignment, ids))
+            words = tuple(word.text for word in word_arcs.timed_words(self, arcs))
         return Hypothesis(words, cost, graph_cost, acoustic_cost, ids, alignment, arcs, end)
+
+
+def _checked(scale: float) -> float:
+    if not 0 < scale < np.inf:
+        raise OptionError(f"scale must be positive, got {scale}")
+    return scale
 
 
 def determinize_within(lattice: Lattice, beam: float, max_bytes: int) -> tuple[Lattice, float]:
     """The determinised lattice, and the beam that memory allowed."""
     lattice = algebra.with_one_end(lattice.prune(beam))
     with core_errors(SearchError):
-        lattice, reached = algebra.determinize(lattice, lattice._costs(), beam, max_bytes)
-        return algebra.prune(lattice, lattice._costs(), beam, sort=True), reached
+        lattice, reached = algebra.determinize(lattice, lattice.costs(), beam, max_bytes)
+        return algebra.prune(lattice, lattice.costs(), beam, sort=True), reached
 
 
 @lru_cache(maxsize=2)

@@ -5,7 +5,6 @@ import numpy as np
 from leanbeam.decoder import _core
 from leanbeam.decoder.lattice.lattice import Lattice, SearchTrace
 from leanbeam.decoder.network import Network
-from leanbeam.decoder.words import WordReader
 
 
 def from_recording(recording: _core.RecordedLattice, network: Network, scale: float) -> Lattice:
@@ -29,7 +28,7 @@ def from_recording(recording: _core.RecordedLattice, network: Network, scale: fl
         final_cost=recording.final_cost(),
         words=graph.words,
         acoustic_scale=scale,
-        reader=WordReader.of(graph),
+        reader=network.lattice_reader,
         trace=SearchTrace(
             graph_arc,
             recording.mean_deficit(),

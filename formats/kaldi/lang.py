@@ -40,12 +40,17 @@ def read_lang(folder: Path) -> Lang:
 
 
 def read_word_boundaries(folder: Path) -> dict[int, str]:
-    """For each phone, one of BOUNDARIES. Nothing if the lang or graph folder does not say."""
+    """Nothing if the lang or graph folder does not say."""
     for path in (folder / "phones" / "word_boundary.int", folder / "word_boundary.int"):
         if path.is_file():
-            entries = read_keyed_lines(path)
-            for phone, kind in entries.items():
-                if not phone.isdecimal() or kind not in BOUNDARIES:
-                    raise FileError(f"{path}: '{phone} {kind}' is not a phone's number and place")
-            return {int(phone): kind for phone, kind in entries.items()}
+            return read_boundary_file(path)
     return {}
+
+
+def read_boundary_file(path: Path) -> dict[int, str]:
+    """For each phone, one of BOUNDARIES."""
+    entries = read_keyed_lines(path)
+    for phone, kind in entries.items():
+        if not phone.isdecimal() or kind not in BOUNDARIES:
+            raise FileError(f"{path}: '{phone} {kind}' is not a phone's number and place")
+    return {int(phone): kind for phone, kind in entries.items()}

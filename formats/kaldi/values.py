@@ -55,6 +55,13 @@ def _posteriors_to_binary(frames: Posteriors) -> bytes:
     return b"".join(parts)
 
 
+def _read_pairs(stream: Reader) -> Sequence[tuple[float, float]]:
+    if (parser := Parser(stream)).binary:
+        return [(parser.number(), parser.number()) for _ in range(parser.integer())]
+    numbers = list(map(float, stream.readline().replace(b";", b" ").split()))
+    return list(zip(numbers[::2], numbers[1::2], strict=True))
+
+
 def _line(values: Sequence[object]) -> str:
     return "".join(f"{value} " for value in values) + "\n"
 
@@ -76,4 +83,13 @@ FLOAT: Codec[float] = Codec(
     lambda stream: Parser(stream).number(),
     lambda value: b"\0B" + struct.pack("<bf", 4, value),
     lambda value: _line([f"{value:.7g}"]),
+)
+FLOAT_PAIRS: Codec[Sequence[tuple[float, float]]] = Codec(
+    _read_pairs,
+    lambda pairs: (
+        b"\0B"
+        + struct.pack("<bi", 4, len(pairs))
+        + b"".join(struct.pack("<bfbf", 4, a, 4, b) for a, b in pairs)
+    ),
+    lambda pairs: "; ".join(f"{a:.7g} {b:.7g} " for a, b in pairs) + "\n",
 )

@@ -33,6 +33,7 @@ BEAM = 14.0
 TOKEN_BEAM = 8.0
 UNKNOWN_COST = 8.0
 LETTER_WEIGHT = 0.8
+CONFIDENCE = [1.0, 1.0, 0.0]
 FRAME_SHIFT = 0.02
 
 
@@ -70,6 +71,7 @@ def ctc_graph(
         acoustic_scale=ACOUSTIC_SCALE,
         word_penalty=WORD_PENALTY if tables else 0.0,
         beam=BEAM,
+        confidence=CONFIDENCE,
         token_beam=TOKEN_BEAM,
         source={
             **{name: Path(path).name for name, path in (("lexicon", lexicon), ("lm", lm)) if path},

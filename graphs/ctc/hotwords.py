@@ -7,7 +7,6 @@ scores its words as it does any others.
 import math
 import os
 from collections.abc import Iterable
-from functools import lru_cache
 from itertools import islice, product
 from pathlib import Path
 from typing import NamedTuple
@@ -50,22 +49,6 @@ class _Letter(NamedTuple):
     word: int
 
 
-class _Words(NamedTuple):
-    numbers: dict[str, int]
-    rarest: float
-
-
-@lru_cache(maxsize=2)
-def _words_of(graph: Graph) -> _Words:
-    """A word's own spelling counts before another case of it, and a common word before a rare."""
-    assert graph.ctc is not None
-    known = np.arange(1, graph.ctc.unknown or len(graph.words))
-    by_rarity = known[np.argsort(-graph.lookahead[known])].tolist()
-    numbers = {graph.words[word].casefold(): word for word in by_rarity}
-    numbers |= {graph.words[word]: word for word in by_rarity}
-    return _Words(numbers, float(graph.lookahead[known].max(initial=0)))
-
-
 def _paths(
     graph: Graph, phrase: str, bonus: float, lead: float
 ) -> list[list[tuple[_Letter, float]]]:
@@ -74,15 +57,14 @@ def _paths(
     A word's cost is spread over its letters, as the look-ahead does in the lexicon. Until its last
     letter a phrase is ahead by `lead` at most, or it would push other paths out of the beam.
     """
-    ctc, (numbers, rarest) = graph.ctc, _words_of(graph)
+    ctc = graph.ctc
     assert ctc is not None
     choices = []
     for text in split_fields(phrase):
-        word = numbers.get(text) or numbers.get(text.casefold(), ctc.unknown)
+        word = graph.word_number(text) or ctc.unknown
         if not (spellings := ctc.spellings(word, text)):
-            why = "has letters that no token has" if ctc.unknown else "is not in the lexicon"
-            raise OptionError(f"the hotword '{text}' {why}")
-        cost = rarest if word == ctc.unknown else float(graph.lookahead[word])
+            raise OptionError(f"the hotword '{text}' {ctc.why_unspelt}")
+        cost = float(graph.lookahead[:word].max() if word == ctc.unknown else graph.lookahead[word])
         choices.append([(word, cost, OPEN + spelling) for spelling in spellings])
     paths = []
     for words in islice(product(*choices), _MOST_SPELLINGS * bool(choices)):

@@ -31,6 +31,10 @@ class Ctc(Alphabet):
             spellings.setdefault(word, []).append(spelling)
         return spellings
 
+    @property
+    def why_unspelt(self) -> str:
+        return "has letters that no token has" if self.unknown else "is not in the lexicon"
+
     def spellings(self, word: int, text: str) -> list[str]:
         """Those of the lexicon, or else the text's own letters. There may be none."""
         spelt = self.spell(text) if self.unknown else None

@@ -80,7 +80,9 @@ def pyctcdecode(lm: Path, tokens: list[str], work: Path) -> Configure:
     decoder = build_ctcdecoder(tokens, str(work / "lm.arpa"), lm_words(lm))
 
     def configure(alpha: float, beta: float, unk_score_offset: float, **search: float) -> Decode:
-        decoder.reset_params(alpha=alpha, beta=beta, unk_score_offset=unk_score_offset)
+        decoder.reset_params(
+            alpha=alpha, beta=float(beta), unk_score_offset=float(unk_score_offset)
+        )
         return lambda scores: decoder.decode(scores, **search)
 
     return configure

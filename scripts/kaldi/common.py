@@ -3,14 +3,16 @@
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, TypeVar
 
-from leanbeam.decoder.lattice.lattice import Lattice
+from leanbeam.decoder.lattice.lattice import Hypothesis, Lattice
 from leanbeam.formats.errors import MismatchError, OptionError, SearchError
 from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE, FRAME_LATTICE
-from leanbeam.formats.kaldi.tables import write_table
+from leanbeam.formats.kaldi.streams import open_output
+from leanbeam.formats.kaldi.tables import is_specifier, write_table
 from leanbeam.formats.symbols import read_symbols
 from leanbeam.scripts.kaldi.runner import log
 
@@ -19,6 +21,7 @@ T = TypeVar("T")
 AcousticScale = Annotated[float, "Multiplies the acoustic costs"]
 InverseAcousticScale = Annotated[float, "Another way to give the acoustic scale"]
 LmScale = Annotated[float, "Multiplies the graph costs"]
+FrameShift = Annotated[float, "Seconds in a frame"]
 WriteCompact = Annotated[bool, "If false, write an arc for each frame"]
 WordTable = Annotated[str, "words.txt, to show words on standard error"]
 
@@ -56,6 +59,29 @@ def map_lattices(
         for key, lattice in tally.each(rspecifier, work, acoustic_scale):
             write(key, lattice)
     return tally
+
+
+def only_path(key: str, lattice: Lattice) -> Hypothesis:
+    path = lattice.best_path()
+    if len(path.arcs) < len(lattice.source):
+        raise SearchError("it has more than one path. Pass it through lattice-to-nbest first.")
+    return path
+
+
+@contextmanager
+def ctm_writer(
+    name: str, frame_shift: float, places: int = 2
+) -> Iterator[Callable[[str, float, float, str], object]]:
+    """Gives `write(key, first frame, end frame, the rest of the line)`."""
+    if is_specifier(name):
+        raise OptionError(f"The CTM is a plain file such as 1.ctm or -, not the table {name}")
+
+    def line(key: str, start: float, end: float, rest: str) -> bytes:
+        times = (f"{frame_shift * frames:.{max(places, 0)}f}" for frames in (start, end - start))
+        return f"{key} 1 {' '.join(times)} {rest}\n".encode(errors="surrogateescape")
+
+    with open_output(name) as stream:
+        yield lambda *fields: stream.write(line(*fields))
 
 
 def one_acoustic_scale(scale: float, inverse: float) -> float:

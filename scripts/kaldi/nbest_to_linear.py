@@ -1,8 +1,6 @@
-from leanbeam.decoder.lattice.lattice import Hypothesis, Lattice
-from leanbeam.formats.errors import SearchError
 from leanbeam.formats.kaldi.tables import write_table
 from leanbeam.formats.kaldi.values import FLOAT, INTEGERS
-from leanbeam.scripts.kaldi.common import Tally
+from leanbeam.scripts.kaldi.common import Tally, only_path
 from leanbeam.scripts.kaldi.runner import log
 
 
@@ -24,17 +22,10 @@ def main(
         write_table(lm_cost_wspecifier, FLOAT) as write_graph_cost,
         write_table(ac_cost_wspecifier, FLOAT) as write_acoustic_cost,
     ):
-        for key, path in tally.each(nbest_rspecifier, _only_path):
+        for key, path in tally.each(nbest_rspecifier, only_path):
             write_alignment(key, path.alignment.tolist())
             write_words(key, path.word_ids)
             write_graph_cost(key, path.graph_cost)
             write_acoustic_cost(key, path.acoustic_cost)
     log.info("Done %d n-best entries, %d had errors.", tally.done, tally.failed)
     return tally.done > 0
-
-
-def _only_path(key: str, lattice: Lattice) -> Hypothesis:
-    path = lattice.best_path()
-    if len(path.arcs) < len(lattice.source):
-        raise SearchError("it has more than one path. Pass it through lattice-to-nbest first.")
-    return path

@@ -11,9 +11,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from leanbeam.decoder.alignment import align as align
     from leanbeam.decoder.decoder import Decoder as Decoder
     from leanbeam.decoder.lattice.lattice import Lattice as Lattice
     from leanbeam.decoder.pruning import Pruning as Pruning
+    from leanbeam.decoder.rescoring.rescorer import Rescorer as Rescorer
     from leanbeam.decoder.result import Partial as Partial
     from leanbeam.decoder.result import Result as Result
     from leanbeam.formats.errors import Error as Error
@@ -30,8 +32,10 @@ _HOMES = {
     "Lattice": "decoder.lattice.lattice",
     "Partial": "decoder.result",
     "Pruning": "decoder.pruning",
+    "Rescorer": "decoder.rescoring.rescorer",
     "Result": "decoder.result",
     "Word": "formats.transcripts",
+    "align": "decoder.alignment",
     "build_graph": "graphs.build",
     "fit": "training.fit",
 }

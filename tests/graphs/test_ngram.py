@@ -21,7 +21,7 @@ def scorer(path, order=None):
     def score(words):
         history, scores = ngram.start, []
         for word in [*words, "</s>"]:
-            cost, history = compiled.lookup(history, numbers.get(word, numbers.get("<unk>")))
+            cost, history = compiled.score(history, [numbers.get(word, numbers.get("<unk>"))])
             scores.append(-cost / math.log(10))
         return scores
 

@@ -1,0 +1,214 @@
+"""One face for every second pass."""
+
+import logging
+import math
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from leanbeam.decoder import _core
+from leanbeam.decoder.acoustics.sources import content_of, whole_matrix
+from leanbeam.decoder.lattice import confusion, word_arcs
+from leanbeam.decoder.lattice.lattice import Lattice
+from leanbeam.decoder.rescoring import expansion, nbest, stack
+from leanbeam.decoder.rescoring.ngram_lm import NGramLm
+from leanbeam.decoder.rescoring.options import LIST_METHODS, STACK_METHODS, RescoreOptions
+from leanbeam.decoder.rescoring.sentence_lms import CausalLm, TextLm
+from leanbeam.decoder.result import Result
+from leanbeam.decoder.words import WordReader
+from leanbeam.formats.errors import OptionError, SearchError, core_errors
+from leanbeam.formats.files import PathLike
+from leanbeam.formats.hugging_face import is_hugging_face
+from leanbeam.formats.sphinx_model import EN_US, SphinxModel
+from leanbeam.formats.transcripts import Word
+from leanbeam.graphs.graph import Graph, own_folder
+
+_log = logging.getLogger(__name__)
+LmSource = PathLike | Graph | Callable[[list[str]], Any]
+_NO_TEXT = "the language model gives every hypothesis a probability of zero"
+_ARPA_ENDINGS = (".arpa", ".gz", ".lm", ".bin", ".txt")
+# Chosen on the tune set: for a model that only scores texts, with distilgpt2.
+_TEXT_WEIGHT, _TEXT_COUNT, _TEXT_MARGIN = 0.5, 16, 8.0
+_STACK_LIMIT, _ENVELOPE, _FREE_FRAMES, _HEURISTIC_WEIGHT = 250, 20.0, 2, 1.0
+
+
+def load_lm(source: LmSource) -> NGramLm | TextLm:
+    if callable(source):
+        return TextLm(source)
+    if isinstance(source, Graph) or own_folder(source):
+        return NGramLm.of_graph(source if isinstance(source, Graph) else Graph.load(source))
+    name = os.fspath(source)
+    if is_hugging_face(name) and not name.endswith(_ARPA_ENDINGS):
+        return CausalLm(name)
+    return NGramLm.of_file(Path(SphinxModel.find(name).lm or name if name == EN_US else name))
+
+
+def lm_name(source: LmSource | None) -> str:
+    """Under which a graph keeps the weights that were tuned for it."""
+    return Path(source).name if isinstance(source, str | os.PathLike) else ""
+
+
+class Rescorer:
+    """Finds the best words of lattices under another language model. Threads may share one.
+
+    `graph` made the lattices, and may be None for those that bring their own words.
+    `RescoreOptions` says what each setting means.
+    """
+
+    def __init__(
+        self,
+        graph: Graph | PathLike | None = None,
+        *,
+        lm: LmSource | None = None,
+        old_lm: PathLike | None = None,
+        method: str | None = None,
+        lm_weight: float | None = None,
+        extra_penalty: float | None = None,
+        count: int | None = None,
+        margin: float | None = None,
+        mbr: bool = False,
+        confidence: bool = False,
+        max_bytes: int = 500_000_000,
+        stack_limit: int = _STACK_LIMIT,
+        envelope: float = _ENVELOPE,
+        free_frames: int = _FREE_FRAMES,
+        heuristic_weight: float = _HEURISTIC_WEIGHT,
+    ) -> None:
+        self.graph = graph = Graph.load(graph) if isinstance(graph, str | os.PathLike) else graph
+        self._own = NGramLm.of_graph(graph) if graph and graph.ngram else None
+        self._lm, old = (None if source is None else load_lm(source) for source in (lm, old_lm))
+        if isinstance(old, TextLm):
+            raise OptionError("old_lm must be an n-gram")
+        self._old, of_texts = old, isinstance(self._lm, TextLm)
+        tuned = graph.settings.rescoring.get(lm_name(lm)) if graph else None
+        weight, penalty = tuned or (_TEXT_WEIGHT if of_texts else 1.0, 0.0)
+        self.options = RescoreOptions(
+            method or ("nbest" if of_texts else "best-path"),
+            weight if lm_weight is None else lm_weight,
+            penalty if extra_penalty is None else extra_penalty,
+            (_TEXT_COUNT if of_texts else 100) if count is None else count,
+            (_TEXT_MARGIN if of_texts else math.inf) if margin is None else margin,
+            *(mbr, confidence, max_bytes, stack_limit, envelope, free_frames, heuristic_weight),
+        )
+        if of_texts and self.options.method not in LIST_METHODS:
+            raise OptionError(f"{method} needs an n-gram. Use the method nbest or segmented.")
+        if self.options.method != "best-path" and not (self._lm or self._own):
+            raise OptionError(f"{method} needs a language model")
+        self._reader = WordReader.of_lattices(graph) if graph else None
+        self._calibration = confusion.Calibration(*graph.settings.confidence if graph else ())
+
+    @property
+    def needs_speech(self) -> bool:
+        """The acoustics are scored again, which only a Sphinx graph can gain from."""
+        sphinx = self.graph is not None and self.graph.hmms.acoustic_transitions
+        return sphinx and self.options.method in STACK_METHODS
+
+    def rescore(self, lattice: Lattice, speech: Any = None) -> Result:
+        """`speech` is the utterance's scores or audio file, for shortest-first and A*."""
+        options, lattice = self.options, self.adopted(lattice)
+        with core_errors(SearchError):
+            if options.method in LIST_METHODS:
+                words, cost = self._from_lists(lattice)
+            elif options.method in STACK_METHODS:
+                words, cost = self._from_stack(lattice, speech)
+            else:
+                lattice = self._with_new_lm(lattice)
+                best = lattice.best_path()
+                words, cost = lattice.timed_words(best), best.cost
+            if options.mbr or options.confidence:
+                spelt = word_arcs.spell_out(word_arcs.word_lattice(lattice))
+                if options.mbr:
+                    scale = self._calibration.posterior_scale
+                    words = confusion.mbr_words(spelt, self._calibration, scale)
+                else:
+                    words = confusion.with_confidences(words, spelt, self._calibration)
+            frames = int(word_arcs.node_frames(lattice).max())
+        return Result(words, cost, partial=False, frames=frames, mean_active=0.0, lattice=lattice)
+
+    def with_confidences(self, result: Result) -> Result:
+        """A first pass's own words, with what its lattice says of them."""
+        assert result.lattice is not None
+        spelt = word_arcs.spell_out(result.lattice.align_words())
+        return replace(
+            result, words=confusion.with_confidences(result.words, spelt, self._calibration)
+        )
+
+    def scored_lists(self, lattice: Lattice) -> tuple[Lattice, list[nbest.Scored]]:
+        """For tuning: the word lattice, and whole paths through it with the parts of their cost."""
+        o, lm, lattice = self.options, self._lm or self._own, self.adopted(lattice)
+        assert lm is not None
+        with core_errors(SearchError):
+            explained = expansion.explained_words(lattice, self._old_of(lattice))
+            lists = nbest.ListOptions(o.count, o.margin, o.lm_weight, o.extra_penalty)
+            paths = nbest.rescored_lists(explained, lm, lists, segmented=o.method == "segmented")
+        if not paths:
+            raise lm.no_path(lattice) if isinstance(lm, NGramLm) else SearchError(_NO_TEXT)
+        return explained.lattice, paths
+
+    def adopted(self, lattice: Lattice) -> Lattice:
+        """A lattice from a table knows nothing of its graph."""
+        graph = self.graph
+        if graph is None or lattice.words is graph.words:
+            return replace(lattice, trace=None, reader=lattice.reader or self._reader)
+        if lattice.words is not None and lattice.words != graph.words:
+            return replace(lattice, trace=None)
+        bare = lattice.reader is None and lattice.acoustic_scale == 1
+        scale = graph.settings.acoustic_scale if bare else lattice.acoustic_scale
+        known = {"words": graph.words, "reader": self._reader, "acoustic_scale": scale}
+        return replace(lattice, trace=None, **known)  # type: ignore[arg-type]
+
+    def _is_ours(self, lattice: Lattice) -> bool:
+        return self.graph is not None and lattice.words is self.graph.words
+
+    def _old_of(self, lattice: Lattice) -> NGramLm | None:
+        if self._is_ours(lattice):
+            lattice.text_of(int(lattice.word.max(initial=0)))  # Refuses another graph's numbers.
+        return self._old or (self._own if self._is_ours(lattice) else None)
+
+    def _with_new_lm(self, lattice: Lattice) -> Lattice:
+        o = self.options
+        if isinstance(self._lm, NGramLm):
+            old = self._old_of(lattice)
+            lattice = expansion.replace_lm(lattice, old, self._lm, o.lm_weight, o.max_bytes)
+        return lattice.add_penalty(o.extra_penalty)
+
+    def _from_lists(self, lattice: Lattice) -> tuple[tuple[Word, ...], float]:
+        words, (best, *_) = self.scored_lists(lattice)
+        cost = best.cost(self.options.lm_weight, self.options.extra_penalty)
+        return word_arcs.words_on(words, best.path()), cost
+
+    @cached_property
+    def _realigner(self) -> stack.Realigner:
+        assert self.graph is not None
+        return stack.Realigner(self.graph)
+
+    def _from_stack(self, lattice: Lattice, speech: Any) -> tuple[tuple[Word, ...], float]:
+        o, lm = self.options, self._lm or self._own
+        assert isinstance(lm, NGramLm)
+        order = o.method == "shortest-first", min(o.stack_limit, 2**31)
+        search = _core.StackOptions(
+            *order, o.envelope, o.free_frames, o.heuristic_weight, o.lm_weight
+        )
+        if self.needs_speech and self._is_ours(lattice):
+            words = word_arcs.word_lattice(lattice)
+            found = self._realigner.search(words, self._scores(speech), lm, o.extra_penalty, search)
+        else:
+            explained = expansion.explained_words(lattice, self._old_of(lattice))
+            words = explained.lattice
+            found = stack.search_as_scored(explained, lm, o.lm_weight, o.extra_penalty, search)
+        if found:
+            return word_arcs.words_on(words, found.arcs), found.cost
+        best = (rescored := self._with_new_lm(lattice)).best_path()
+        _log.warning("%s lost every hypothesis, so the lattice's best path stands in", o.method)
+        return rescored.timed_words(best), best.cost
+
+    def _scores(self, speech: Any) -> Any:
+        assert self.graph is not None
+        if speech is None:
+            raise OptionError(
+                f"{self.options.method} scores the speech again, so it needs that too"
+            )
+        return whole_matrix(content_of(speech), self.graph)
