@@ -6,7 +6,7 @@ CORE := pyproject.toml CMakeLists.txt $(wildcard decoder/core/*)
 SPEECH := tests/data/speech
 DEMO := build/demo
 
-.PHONY: demo test lint paper weights kaldi ctc clean
+.PHONY: demo test lint paper weights kaldi ctc rescoring clean
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.installed $(DEMO)/graph/graph.json
@@ -34,7 +34,7 @@ paper weights: $(VENV)/.installed
 kaldi: $(VENV)/.peers
 	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/kaldi
 
-ctc: $(VENV)/.peers $(VENV)/.ctc
+ctc rescoring: $(VENV)/.peers $(VENV)/.ctc
 	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/$@
 
 clean:

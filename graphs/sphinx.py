@@ -20,7 +20,7 @@ from leanbeam.graphs.vocabulary import Vocabulary, match_vocabulary
 ACOUSTIC_SCALE = 0.1
 WORD_PENALTY = 1.0
 BEAM = 10.0
-CONFIDENCE = [1.0, 1.0, 0.0]
+CONFIDENCE = [1.0, 0.52, -0.98]
 
 
 def sphinx_graph(

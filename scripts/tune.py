@@ -55,6 +55,8 @@ def command(
         click.echo(" ".join(f"--{k.replace('_', '-')} {v:g}" for k, v in tuned.options.items()))
         rates = (100 * errors / tuned.words for errors in (tuned.errors_before, tuned.errors))
         common.log.info("Word errors in %d words: %.2f%% before, %.2f%% now.", tuned.words, *rates)
+        if tuned.confidence:
+            common.log.info("Confidences: scale %g, slope %g, shift %g.", *tuned.confidence)
         if tuned.at_edge:
             common.log.warning("this is at the edge of the settings that were tried")
         if not dry_run:

@@ -101,6 +101,8 @@ class StackSearch {
     ArcId arc;
     float estimate = 0;  // The paper's f, as a cost.
     Onward onward = {};
+
+    auto future() const { return std::tuple(entrance, context, lm_state); }
   };
 
   static WordGraph checked(const WordGraph& graph, const Acoustics* acoustics) {
@@ -137,9 +139,6 @@ class StackSearch {
       group->reach = std::min(group->reach, arc.reach);
       group->arcs.push_back(id);
     }
-    float total = kInfinity;
-    for (const Entrance& entrance : entrances_.back()) total = std::min(total, entrance.reach);
-    frame_cost_ = total / float(std::max(graph_.node_frame.back(), 1));
   }
 
   void extend(int32_t number) {
@@ -149,11 +148,18 @@ class StackSearch {
       const LmStep step =
           arc.lm_word == kNone ? LmStep{0, from.lm_state} : lm_.prepend(from.lm_state, arc.lm_word);
       after_ = from.onward;
-      for (float& cost : after_.costs) cost += arc.cost + options_.lm_weight * step.cost;
+      // Paid at once, a rare word's cost would put it outside the envelope before it is heard.
+      const float share = (arc.cost + options_.lm_weight * step.cost) /
+                          float(std::max(arc.end_phone - arc.first_phone, 1));
+      const auto pay = [&] {
+        for (float& cost : after_.costs) cost += share;
+      };
+      pay();
       int32_t right = from.context;
       for (int32_t p = arc.end_phone - 1; p > arc.first_phone; right = context_of(p--)) {
         prepend(arc, p, context_of(p - 1), right);
         std::swap(before_, after_);
+        pay();
       }
       for (const Entrance& entrance : entrances_[arc.source]) {
         prepend(arc, arc.first_phone, entrance.context, right);
@@ -184,23 +190,18 @@ class StackSearch {
     }
   }
 
-  // The heuristic is known at the node's own frame; other frames differ from it by the mean.
+  // It is judged at the node's own frame, the only one for which the heuristic is known.
   void offer(Hypothesis hypothesis, const Onward& onward) {
     const int32_t frame = graph_.node_frame[hypothesis.node];
     const int32_t last = std::min(onward.last, hypothesis.node ? frame + options_.free_frames : 0);
-    float estimate = kInfinity;
-    for (int32_t t = last; t >= onward.first(); --t) {
-      const float reach = hypothesis.entrance->reach + frame_cost_ * float(t - frame);
-      estimate = std::min(estimate, onward.at(t) + options_.heuristic_weight * reach);
-    }
+    float estimate = onward.at(frame) + options_.heuristic_weight * hypothesis.entrance->reach;
     if (hypothesis.node == 0) estimate += options_.lm_weight * lm_.start(hypothesis.lm_state);
     if (!(estimate < kInfinity)) return;
     if (by_estimate_.size() >= options_.stack_limit && estimate >= by_estimate_.rbegin()->first) {
       return;
     }
     const int32_t number = int32_t(hypotheses_.size());
-    const auto [rival, is_new] = best_.emplace(
-        std::tuple(hypothesis.entrance, hypothesis.context, hypothesis.lm_state), number);
+    const auto [rival, is_new] = best_.emplace(hypothesis.future(), number);
     if (!is_new) {
       if (hypotheses_[rival->second].estimate <= estimate) return;
       remove(std::exchange(rival->second, number));
@@ -210,7 +211,11 @@ class StackSearch {
     hypotheses_.push_back(std::move(hypothesis));
     by_turn_.emplace(turn(number), number);
     by_estimate_.emplace(estimate, number);
-    if (by_estimate_.size() > options_.stack_limit) remove(by_estimate_.rbegin()->second);
+    if (by_estimate_.size() > options_.stack_limit) {
+      const int32_t worst = by_estimate_.rbegin()->second;
+      remove(worst);
+      best_.erase(hypotheses_[worst].future());
+    }
   }
 
   std::pair<NodeId, float> turn(int32_t number) const {
@@ -237,14 +242,13 @@ class StackSearch {
   StackOptions options_;
   Envelope envelope_;
   int32_t silence_;
-  float frame_cost_ = 0;
   std::vector<std::vector<Entrance>> entrances_;
 
   std::deque<Hypothesis> hypotheses_;
   // The stack, in the order of extension and in that of pruning.
   std::set<std::pair<std::pair<NodeId, float>, int32_t>> by_turn_;
   std::set<std::pair<float, int32_t>> by_estimate_;
-  // Hypotheses that agree in these have the same future, so only the best goes on.
+  // Of the hypotheses that have the same future, only the best goes on.
   std::map<std::tuple<const Entrance*, int32_t, History>, int32_t> best_;
   Onward after_, before_;
 };

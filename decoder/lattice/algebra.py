@@ -55,9 +55,11 @@ def regroup(
     final_cost: FloatArray,
 ) -> L:
     """A lattice whose arcs each take the costs and frames of a run of this one's."""
-    owner = np.repeat(np.arange(len(source)), run_length)
+    owner = None if (run_length == 1).all() else np.repeat(np.arange(len(source)), run_length)
 
     def summed(column: Any) -> Any:
+        if owner is None:
+            return column[runs]
         return np.bincount(owner, column[runs], len(source)).astype(column.dtype)
 
     return replace(
@@ -96,15 +98,10 @@ def prune(lattice: L, costs: FloatArray, beam: float, *, sort: bool = False) -> 
 
 
 def linear(lattice: L, arcs: IntArray, end: int) -> L:
-    """One path as a lattice of its own, with an arc for each word and one to end it."""
-    words = lattice.word[arcs]
-    starts = np.unique(np.r_[0, np.flatnonzero(words), len(arcs)])
-    run_length = np.r_[np.diff(starts), 0]
-    nodes = np.arange(len(run_length) + 1)
-    word = np.r_[words[starts[:-1]], 0]
-    path = regroup(lattice, nodes[:-1], nodes[1:], word, run_length, arcs, _one_end(len(nodes)))
-    path.graph_cost[-1] = lattice.final_cost[end]
-    return path
+    """One path as a lattice of its own."""
+    nodes, final_cost = np.arange(len(arcs) + 1), _one_end(len(arcs) + 1) + lattice.final_cost[end]
+    runs = np.ones_like(arcs), arcs
+    return regroup(lattice, nodes[:-1], nodes[1:], lattice.word[arcs], *runs, final_cost)
 
 
 def determinize(lattice: L, costs: FloatArray, beam: float, max_bytes: int) -> tuple[L, float]:

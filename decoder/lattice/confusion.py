@@ -114,17 +114,15 @@ class Calibration:
         return round(float(odds / (1 + odds)), 3)
 
 
-def as_word(lattice: Lattice, entry: Entry, confidence: float) -> Word:
+def as_word(lattice: Lattice, entry: Entry) -> Word:
     seconds = word_arcs.reader_of(lattice).seconds
     text = lattice.text_of(entry.word) if entry.word else ""
-    return Word(text, seconds(round(entry.start)), seconds(round(entry.end)), confidence)
+    return Word(text, seconds(round(entry.start)), seconds(round(entry.end)), entry.probability)
 
 
-def mbr_words(lattice: Lattice, calibration: Calibration | None, scale: float) -> tuple[Word, ...]:
-    return tuple(
-        as_word(lattice, e, calibration.confidence(e.probability) if calibration else e.probability)
-        for e in in_order(fill_slots(lattice, scale, improve=True).words)
-    )
+def mbr_words(lattice: Lattice, scale: float) -> tuple[Word, ...]:
+    entries = in_order(fill_slots(lattice, scale, improve=True).words)
+    return tuple(as_word(lattice, entry) for entry in entries)
 
 
 def posteriors_of(words: Sequence[Word], lattice: Lattice, scale: float) -> list[float]:

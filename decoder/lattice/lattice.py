@@ -161,13 +161,13 @@ class Lattice(LatticeArrays):
 
     def mbr(self, scale: float = 1.0) -> tuple[Word, ...]:
         """The words with the fewest expected errors, each with its posterior as its confidence."""
-        return confusion.mbr_words(self._spelt(), None, _checked(scale))
+        return confusion.mbr_words(self._spelt(), _checked(scale))
 
     def confusion_network(self, scale: float = 1.0) -> list[list[Word]]:
         """Slots of rival words, the likeliest first. The text "" stands for no word."""
         words = self._spelt()
         return [
-            [confusion.as_word(words, entry, entry.probability) for entry in slot]
+            [confusion.as_word(words, entry) for entry in slot]
             for slot in confusion.fill_slots(words, _checked(scale), improve=True).entries
             if any(entry.word for entry in slot)
         ]
@@ -281,7 +281,7 @@ class Lattice(LatticeArrays):
 
     def only(self, path: Hypothesis) -> "Lattice":
         """One of this lattice's paths as a lattice of its own."""
-        return algebra.linear(self._untraced(), path.arcs, path.end)
+        return algebra.with_one_end(algebra.linear(self._untraced(), path.arcs, path.end))
 
     def _spelt(self) -> "Lattice":
         return word_arcs.spell_out(self.align_words())
@@ -296,7 +296,7 @@ class Lattice(LatticeArrays):
     def text_of(self, word: int) -> str:
         if self.words is None:
             return str(word)
-        if word >= len(self.words) or not self.words[word]:
+        if word >= len(self.words) or (word and not self.words[word]):
             raise SearchError(f"the word {word} is not in the word table")
         return self.words[word]
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from leanbeam.decoder.lattice.lattice import Lattice
 
 # Chosen for en-us on the tune set.
-MOST_CROSSING = 0.1
+MOST_CROSSING = 0.05
 """A time is an articulation point if words that run across it have less than this probability."""
 SLACK_FRAMES = 3
 """A word that starts or ends this near to a time does not run across it."""

@@ -28,7 +28,9 @@ _OPENS = np.array([0, 1, 0, 1, 2], np.uint8)
 def _split(lattice: Lattice, cuts: BoolArray) -> Lattice:
     """Cut arcs before these frames. The first piece keeps the word and the costs."""
     starts = np.cumsum(lattice.duration) - lattice.duration
-    inner = np.setdiff1d(np.flatnonzero(cuts), starts, assume_unique=True)
+    within = np.append(cuts, False)
+    within[starts] = False
+    inner = np.flatnonzero(within)
     if not len(inner):
         return lattice
     owners = np.r_[np.arange(len(starts)), np.searchsorted(starts, inner, "right") - 1]
@@ -101,13 +103,10 @@ def reader_of(lattice: Lattice) -> WordReader:
 
 def timed_words(lattice: Lattice, arcs: IntArray) -> tuple[Word, ...]:
     """Of one path, in any lattice. Where labels mark no words, each lasts as long as its arc."""
-    reader, nodes = reader_of(lattice), np.arange(len(arcs) + 1)
+    reader = reader_of(lattice)
     if not (reader.marks_words and lattice.words and len(lattice.alignment)):
         return words_on(lattice, arcs)
-    ends = np.zeros(len(nodes), np.float32)
-    path = algebra.regroup(
-        lattice, nodes[:-1], nodes[1:], lattice.word[arcs], np.ones_like(arcs), arcs, ends
-    )
+    path = algebra.linear(lattice, arcs, 0)
     labels = path.alignment * (path.alignment < len(reader.positions))
     path = _split(path, reader.new_labels(path))
     rows = np.column_stack([_at_first_frames(path, labels), path.word, np.cumsum(path.duration)])
@@ -121,12 +120,12 @@ def words_on(aligned: Lattice, arcs: IntArray) -> tuple[Word, ...]:
     return tuple(Word(aligned.text_of(w), seconds(a), seconds(b)) for w, (a, b) in spans)
 
 
-class _MoreWords(Sequence[str]):
+class MoreWords(Sequence[str]):
     def __init__(self, words: Sequence[str], more: list[str]) -> None:
-        self._words, self._more = words, more
+        self.base, self._more = words, more
 
     def __len__(self) -> int:
-        return len(self._words) + len(self._more)
+        return len(self.base) + len(self._more)
 
     @overload
     def __getitem__(self, at: int) -> str: ...
@@ -134,8 +133,8 @@ class _MoreWords(Sequence[str]):
     def __getitem__(self, at: slice) -> Sequence[str]: ...
     def __getitem__(self, at: int | slice) -> str | Sequence[str]:
         if isinstance(at, slice):
-            return [*self._words, *self._more][at]
-        return self._words[at] if at < len(self._words) else self._more[at - len(self._words)]
+            return [*self.base, *self._more][at]
+        return self.base[at] if at < len(self.base) else self._more[at - len(self.base)]
 
 
 def spell_out(aligned: Lattice) -> Lattice:
@@ -152,7 +151,7 @@ def spell_out(aligned: Lattice) -> Lattice:
             numbers[text] = len(words) + len(more)
             more.append(text)
         word[arc] = numbers[text]
-    return replace(aligned, word=word, words=_MoreWords(words, more))
+    return replace(aligned, word=word, words=MoreWords(words, more))
 
 
 def word_lattice(lattice: Lattice) -> Lattice:

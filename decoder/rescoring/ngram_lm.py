@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from leanbeam.decoder.lattice.lattice import Lattice
+from leanbeam.decoder.lattice.word_arcs import MoreWords
 from leanbeam.decoder.network import core_ngram
 from leanbeam.decoder.rescoring.sentence_lms import Request
 from leanbeam.formats.arrays import FloatArray, IntArray
@@ -17,6 +18,7 @@ from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.ngram import NGram
 
 _IMPOSSIBLE = 30.0
+_LACKING = -2
 
 
 class NGramLm:
@@ -25,6 +27,7 @@ class NGramLm:
     def __init__(self, name: str, ngram: NGram, words: Sequence[str], numbers: IntArray) -> None:
         self.name, self.ngram, self.core = name, ngram, core_ngram(ngram)
         self._words, self._numbers = words, numbers
+        self._latest = words, numbers
         self.start: Hashable = ngram.start
 
     @classmethod
@@ -61,42 +64,49 @@ class NGramLm:
         costs = self.ngram.steps["cost"]
         return next((n for n in listed if n is not None and costs[n] <= _IMPOSSIBLE), None)
 
-    def _number(self, text: str) -> int | None:
-        return self._known.get(text, self._known.get(text.casefold()))
+    def _number(self, text: str) -> int:
+        return self._known.get(text, self._known.get(text.casefold(), _LACKING))
+
+    def _numbers_for(self, lattice: Lattice) -> IntArray:
+        """For each arc. The lattices of one graph share their table, so the last one is kept."""
+        words = lattice.words.base if isinstance(lattice.words, MoreWords) else lattice.words
+        if words is None:
+            raise MismatchError("the lattice has only numbers for words. Give its graph or table.")
+        lattice.text_of(int(lattice.word.max(initial=0)))  # Refuses a number beyond the table.
+        known, table = self._latest
+        if words is not known:
+            table = self._numbers if words is self._words else np.array([*map(self._number, words)])
+            self._latest = words, table
+        return np.where(lattice.word > 0, table.take(lattice.word, mode="clip"), -1).astype(
+            np.int32
+        )
 
     def arc_words(self, lattice: Lattice) -> tuple[IntArray, FloatArray]:
         """For each arc, its word's number here or −1, and a cost on top: infinite if impossible.
 
         A word that a CTC graph spelt out has paid its own price, so <unk>'s unigram is taken back.
         """
-        present, of_arc = np.unique(lattice.word, return_inverse=True)
-        numbers, extra = np.full(len(present), -1, np.int32), np.zeros(len(present))
-        ctc = lattice.reader.ctc if lattice.reader else None
-        lacking = []
-        for n, word in enumerate(present.tolist()):
-            if not word:
-                continue
-            own = lattice.words is self._words
-            number = self._numbers[word] if own else self._number(lattice.text_of(word))
-            if ctc and 0 < ctc.unknown <= word:
-                numbers[n] = -1 if self.unknown is None else self.unknown
-                extra[n] = 0 if self.unknown is None else -self.ngram.steps["cost"][self.unknown]
-            elif number is not None:
-                numbers[n] = number
-            else:
-                lacking.append(lattice.text_of(word))
-                numbers[n], extra[n] = (-1, np.inf) if self.unknown is None else (self.unknown, 0)
-        if len(lacking) == np.count_nonzero(present) > (0 if self.unknown is None else 2):
-            raise self.lacks(lacking, "any of the lattice's words")
-        return numbers[of_arc], extra[of_arc]
+        numbers, extra = self._numbers_for(lattice), np.zeros(len(lattice.word))
+        stand_in, ctc = (
+            -1 if self.unknown is None else self.unknown,
+            lattice.reader and lattice.reader.ctc,
+        )
+        if ctc and ctc.unknown:
+            numbers[spelt := lattice.word >= ctc.unknown] = stand_in
+            extra[spelt] = 0 if stand_in < 0 else -self.ngram.steps["cost"][stand_in]
+        if (lacking := numbers == _LACKING).any():
+            if (lacking == (lattice.word > 0)).all() and len(np.unique(lattice.word[lacking])) > 2:
+                raise self._lacks(lattice, "any of the lattice's words")
+            numbers[lacking], extra[lacking] = stand_in, np.inf if stand_in < 0 else 0
+        return numbers, extra
 
     def no_path(self, lattice: Lattice) -> MismatchError:
-        texts = map(lattice.text_of, np.unique(lattice.word[lattice.word > 0]).tolist())
-        lacking = [text for text in texts if self._number(text) is None]
-        return self.lacks(lacking, "<unk>, nor all the words of any path of the lattice")
+        return self._lacks(lattice, "<unk>, nor all the words of any path of the lattice")
 
-    def lacks(self, words: list[str], what: str) -> MismatchError:
-        return MismatchError(f"{self.name} does not have {what}. It lacks {', '.join(words[:3])}.")
+    def _lacks(self, lattice: Lattice, what: str) -> MismatchError:
+        lacking = np.unique(lattice.word[self._numbers_for(lattice) == _LACKING])[:3].tolist()
+        some = ", ".join(map(lattice.text_of, lacking))
+        return MismatchError(f"{self.name} does not have {what}. It lacks {some}.")
 
     def scorer(self, lattice: Lattice) -> "_LatticeScorer":
         return _LatticeScorer(self, *self.arc_words(lattice))

@@ -32,7 +32,7 @@ _NO_TEXT = "the language model gives every hypothesis a probability of zero"
 _ARPA_ENDINGS = (".arpa", ".gz", ".lm", ".bin", ".txt")
 # Chosen on the tune set: for a model that only scores texts, with distilgpt2.
 _TEXT_WEIGHT, _TEXT_COUNT, _TEXT_MARGIN = 0.5, 16, 8.0
-_STACK_LIMIT, _ENVELOPE, _FREE_FRAMES, _HEURISTIC_WEIGHT = 250, 20.0, 2, 1.0
+_STACK_LIMIT, _ENVELOPE, _FREE_FRAMES, _HEURISTIC_WEIGHT = 50, 10.0, 3, 0.9
 
 
 def load_lm(source: LmSource) -> NGramLm | TextLm:
@@ -121,9 +121,10 @@ class Rescorer:
             if options.mbr or options.confidence:
                 spelt = word_arcs.spell_out(word_arcs.word_lattice(lattice))
                 if options.mbr:
-                    scale = self._calibration.posterior_scale
-                    words = confusion.mbr_words(spelt, self._calibration, scale)
-                else:
+                    words = tuple(
+                        replace(w, confidence=None) for w in confusion.mbr_words(spelt, 1)
+                    )
+                if options.confidence:
                     words = confusion.with_confidences(words, spelt, self._calibration)
             frames = int(word_arcs.node_frames(lattice).max())
         return Result(words, cost, partial=False, frames=frames, mean_active=0.0, lattice=lattice)
@@ -164,8 +165,6 @@ class Rescorer:
         return self.graph is not None and lattice.words is self.graph.words
 
     def _old_of(self, lattice: Lattice) -> NGramLm | None:
-        if self._is_ours(lattice):
-            lattice.text_of(int(lattice.word.max(initial=0)))  # Refuses another graph's numbers.
         return self._old or (self._own if self._is_ours(lattice) else None)
 
     def _with_new_lm(self, lattice: Lattice) -> Lattice:

@@ -39,7 +39,7 @@ def _word_arcs(lattice: Lattice, lm: NGramLm, penalty: float) -> np.ndarray:
 
 
 def _rows(arcs: np.ndarray) -> IntArray:
-    return arcs.view(np.int32).reshape(len(arcs), -1)
+    return arcs.view(np.int32).reshape(-1, len(_WORD_ARC))
 
 
 def search_as_scored(
@@ -97,14 +97,16 @@ class Realigner:
         arcs["source"], arcs["target"] = number[lattice.source], number[lattice.target]
         arcs["first_phone"], arcs["end_phone"] = edges[:-1], edges[1:]
         usable = np.flatnonzero(lattice.duration > 0)
-        usable = usable[np.argsort(arcs["reach"][usable], kind="stable")]
         pauses = usable[lattice.word[usable] == 0]
         silent = phones[edges[pauses]] == self._silence
         arcs["cost"][pauses] += np.where(silent, SILENCE_COST, NOISE_COST)
-        # The sum of a word's phones tells its pronunciations apart.
+        # Of arcs that are the same but for their history, the best stands for all. The sum of
+        # the squares of a word's phones tells its pronunciations apart.
         spelling = np.diff(np.r_[0, np.cumsum(phones.astype(np.int64) ** 2)][edges])
-        keys = np.column_stack([arcs["source"], arcs["target"], lattice.word, spelling])[usable]
-        kept = usable[np.unique(keys, axis=0, return_index=True)[1]]
+        times = arcs["source"].astype(np.int64) << 32 | arcs["target"]
+        keys = np.array([lattice.word.astype(np.int64) << 32 | spelling, times])[:, usable]
+        order = np.lexsort([arcs["reach"][usable], *keys])
+        kept = usable[order][np.diff(keys[:, order], prepend=-1).any(axis=0)]
 
         graph = _rows(arcs[kept]), phones.astype(np.int32), node_frame
         scale = lattice.acoustic_scale

@@ -40,7 +40,6 @@ BEAMS: dict[str, dict[str, list[Any]]] = {
         "beam_width": [100, 3, 10, 30],
         "beam_prune_logp": [-10, -6, -15],
         "token_min_logp": [-5, -3, -7],
-        "prune_history": [True],
     },
 }
 

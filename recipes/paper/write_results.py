@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from intervals import resamples
 from pages import fill_page
 from variants import BEAMS, FIGURE_1, PAPER_PLAIN, TABLE_1, TABLE_2, Variant
 
@@ -53,10 +54,7 @@ class Results:
         return np.array([word_errors(said, words[key]) for key, said in self.references.items()])
 
     def resamples(self) -> np.ndarray:
-        """For each of 1,000 bootstrap samples, the weight that turns errors into a rate."""
-        count = len(self.references)
-        drawn = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), 1000)
-        return drawn / (drawn @ [len(words) for words in self.references.values()])[:, None]
+        return resamples([len(words) for words in self.references.values()])
 
     def interval(self, key: tuple[str, float], figure: str, show: Callable[[Any], str]) -> str:
         """A point's figure, with the 95% of it over resampled utterances."""
