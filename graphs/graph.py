@@ -42,7 +42,7 @@ class Settings:
     confidence: list[float] = field(default_factory=list)
     """The posterior scale, slope and shift that turn a word's posterior into its confidence."""
     rescoring: dict[str, list[float]] = field(default_factory=dict)
-    """For the name of a language model, the weight and extra penalty that `tune` found."""
+    """For the name of a language model, the two weights and the extra penalty that `tune` found."""
     phones: list[str] = field(default_factory=list)
     source: dict[str, Any] = field(default_factory=dict)
     """Where it came from, for people to read."""

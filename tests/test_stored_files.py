@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 import pytest
+from tiny_ctc import frames
 from tiny_kaldi import scores_for
 
 import leanbeam
@@ -26,3 +27,10 @@ def test_stored_lattices_open():
     )
     best = lattice.best_path()
     assert (key, best.text, best.cost) == ("utt", "ex why ex", pytest.approx(COST, abs=1e-3))
+
+
+def test_a_ctc_graph_and_its_lattices_of_version_1_open():
+    decoder = leanbeam.Decoder(V1 / "ctc-graph", hotwords=["hat"])
+    assert decoder.decode(frames("THE|ZORB|HAT")).text == "THE ZORB HAT"
+    ((_, lattice),) = leanbeam.Lattice.read(f"ark:{V1}/ctc-lattices.ark")
+    assert leanbeam.Rescorer(decoder.graph).rescore(lattice).text == "THE ZORB HAT"

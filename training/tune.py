@@ -12,13 +12,14 @@ from leanbeam.decoder.batch import decode_with_all, map_corpus
 from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.progress import Progress
+from leanbeam.decoder.rescoring.options import Weights
 from leanbeam.decoder.rescoring.rescorer import Rescorer
 from leanbeam.formats.arrays import IntArray
 from leanbeam.formats.corpus import Corpus, Utterance
 from leanbeam.formats.errors import MismatchError
 from leanbeam.graphs.graph import Graph
 from leanbeam.training.sweep import word_errors
-from leanbeam.training.tune_rescoring import LM_WEIGHTS, PENALTIES, Judged, calibrate, list_errors
+from leanbeam.training.tune_rescoring import GRID, UNCHANGED, Judged, calibrate, list_errors
 
 _log = logging.getLogger(__name__)
 _WIDER = 1.2
@@ -98,15 +99,15 @@ class Tuning:
         }
         before = errors[len(scales) // 2, len(PENALTY_STEPS) // 2]
         confidence = calibrated[0] if calibrated else None
-        return Tuned(options, words, before, errors[at], _at_edge(at, errors), confidence)
+        at_edge = row in (0, len(scales) - 1) or column in (0, len(PENALTY_STEPS) - 1)
+        return Tuned(options, words, before, errors[at], at_edge, confidence)
 
     def second_pass(self, rescorer: Rescorer) -> Tuned:
         errors, words = self._sum(partial(list_errors, rescorer), self.graph.settings.beam, [])
-        row, column = at = smoothest_minimum(errors)
-        options = {"lm_weight": round(LM_WEIGHTS[row], 3), "extra_penalty": PENALTIES[column]}
-        return Tuned(
-            options, words, errors[0, len(PENALTIES) // 2], errors[at], _at_edge(at, errors)
-        )
+        at = smoothest_minimum(errors)
+        best = Weights(*(float(axis[place]) for axis, place in zip(GRID, at, strict=True)))
+        at_edge = best.lm_weight == GRID[0][-1] or abs(best.extra_penalty) == GRID[2][-1]
+        return Tuned(best._asdict(), words, errors[UNCHANGED], errors[at], bool(at_edge))
 
     def _sum(
         self,
@@ -132,7 +133,3 @@ class Tuning:
         if not words:
             raise MismatchError("no utterance with words in its transcript could be decoded")
         return errors, words
-
-
-def _at_edge(at: tuple[int, ...], errors: IntArray) -> bool:
-    return any(place in (0, size - 1) for place, size in zip(at, errors.shape, strict=True))

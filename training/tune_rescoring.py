@@ -8,25 +8,33 @@ from rapidfuzz.distance import Levenshtein
 
 from leanbeam.decoder.lattice import confusion, word_arcs
 from leanbeam.decoder.lattice.lattice import Lattice
+from leanbeam.decoder.rescoring.options import Weights
 from leanbeam.decoder.rescoring.rescorer import Rescorer
 from leanbeam.formats.arrays import BoolArray, FloatArray, IntArray
 from leanbeam.training.risk import sigmoid
 from leanbeam.training.sweep import word_errors
 
-LM_WEIGHTS = np.linspace(0, 1.5, 16)
-PENALTIES = np.linspace(-3, 3, 13)
+GRID = (
+    np.array([0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.6, 0.8, 1, 1.2, 1.5]),
+    np.array([0, 0.2, 0.4, 0.6, 0.8, 1, 1.2]),
+    np.linspace(-4, 4, 9),
+)
+"""For each of the Weights."""
+UNCHANGED = (0, 5, 4)
 POSTERIOR_SCALES = (0.35, 0.5, 0.7, 1.0)
 _FEWEST_OF_EACH = 20
 
 
 def list_errors(rescorer: Rescorer, lattice: Lattice, said: Sequence[str]) -> IntArray:
-    """Weights × penalties: the errors of the entry that wins. The list is scored only once."""
+    """Over the grid, the errors of the entry that wins. The list is scored only once."""
     words, paths = rescorer.scored_lists(lattice)
     texts = ([*map(words.text_of, filter(None, words.word[path.path()]))] for path in paths)
     errors = np.array([word_errors(said, text) for text in texts])
-    first_pass, change, length = np.array([(p.first_pass, p.lm_change, p.words) for p in paths]).T
-    costs = first_pass + LM_WEIGHTS[:, None, None] * change + PENALTIES[:, None] * length
-    return np.asarray(errors[costs.argmin(axis=2)])
+    first_pass, *parts = np.array(
+        [(p.first_pass, p.new_cost, p.old_cost, p.words) for p in paths]
+    ).T
+    weights = Weights._make(axis[..., None] for axis in np.ix_(*GRID))
+    return np.asarray(errors[(first_pass + weights.change(*parts)).argmin(axis=-1)])
 
 
 def are_right(words: Sequence[str], said: Sequence[str]) -> BoolArray:

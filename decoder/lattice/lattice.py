@@ -145,9 +145,16 @@ class Lattice(LatticeArrays):
         """The best path of each of the `count` best word sequences, best first."""
         if count < 1:
             raise OptionError(f"count must be at least 1, got {count}")
+        wanted, distinct = count, dict[tuple[str, ...], Hypothesis]()
         with core_errors(SearchError):
-            found = algebra.paths_of(self, self.costs()).nbest(self.word, count)
-        return [self._hypothesis(arcs, end) for arcs, end in found]
+            paths = algebra.paths_of(self, self.costs())
+            while True:  # A CTC graph may spell out a word of its lexicon, and so repeat a text.
+                found = paths.nbest(self.word, wanted)
+                for path in (self._hypothesis(arcs, end) for arcs, end in found):
+                    distinct.setdefault(path.words, path)
+                if len(distinct) >= count or len(found) < wanted:
+                    return list(distinct.values())[:count]
+                wanted *= 2
 
     def segments(self, count: int) -> list[Segment]:
         """An N-best list for each stretch between two times that nearly no word runs across."""

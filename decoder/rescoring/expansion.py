@@ -9,6 +9,7 @@ from leanbeam.decoder import _core
 from leanbeam.decoder.lattice import algebra, word_arcs
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.rescoring.ngram_lm import NGramLm
+from leanbeam.decoder.rescoring.options import Weights
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.errors import SearchError
 
@@ -61,9 +62,9 @@ def explained_words(lattice: Lattice, old: NGramLm | None) -> Explained:
 
 
 def replace_lm(
-    lattice: Lattice, old: NGramLm | None, new: NGramLm, weight: float, max_bytes: int
+    lattice: Lattice, old: NGramLm | None, new: NGramLm, weights: Weights, max_bytes: int
 ) -> Lattice:
-    """Add `weight` × (new − old). If that takes more than `max_bytes`, it prunes and warns."""
+    """Without the extra penalty. If it takes more than `max_bytes`, it prunes and warns."""
 
     def plus(explained: Explained, factor: float) -> Lattice:
         costs = explained.lattice.graph_cost + factor * explained.lm_cost
@@ -72,8 +73,8 @@ def replace_lm(
     kept, beam = lattice, np.inf
     while True:
         try:
-            without = plus(explain(kept, old, max_bytes), -weight)
-            rescored = plus(_expand(without, new, max_bytes), weight)
+            without = plus(explain(kept, old, max_bytes), weights.old_weight - 1)
+            rescored = plus(_expand(without, new, max_bytes), weights.lm_weight)
             break
         except _TooLarge:
             if beam < _NARROWEST:

@@ -1,7 +1,6 @@
 """N-best rescoring, of a whole lattice or of one segment after another."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.lattice.segments import Segments, Start
 from leanbeam.decoder.rescoring.expansion import Explained
+from leanbeam.decoder.rescoring.options import RescoreOptions, Weights
 from leanbeam.decoder.rescoring.sentence_lms import Scorer
 from leanbeam.formats.arrays import IntArray
 
@@ -29,12 +29,12 @@ class Scored(NamedTuple):
     node: int
     context: Hashable
     first_pass: float
-    lm_change: float
-    """The new model's cost less the old one's."""
+    new_cost: float
+    old_cost: float
     words: int
 
-    def cost(self, lm_weight: float, penalty: float) -> float:
-        return self.first_pass + lm_weight * self.lm_change + penalty * self.words
+    def cost(self, weights: Weights) -> float:
+        return float(self.first_pass + weights.change(self.new_cost, self.old_cost, self.words))
 
     def path(self) -> IntArray:
         parts: list[IntArray] = []
@@ -45,31 +45,20 @@ class Scored(NamedTuple):
         return np.concatenate(parts[::-1])
 
 
-@dataclass(frozen=True)
-class ListOptions:
-    count: int
-    margin: float
-    """Entries this far behind the best of their list are not scored."""
-    lm_weight: float
-    penalty: float
-
-
-def rescored_lists(
-    explained: Explained, lm: SentenceLm, options: ListOptions, *, segmented: bool
-) -> list[Scored]:
+def rescored_lists(explained: Explained, lm: SentenceLm, options: RescoreOptions) -> list[Scored]:
     """Whole paths, best first.
 
     Each segment's list is scored after the paths that the segments before it left. Of those that
     agree in their node and in what the model remembers, only the best goes on.
     """
     lattice = explained.lattice
-    segments, score = Segments(lattice, whole=not segmented), lm.scorer(lattice)
+    segments, score = Segments(lattice, whole=options.method != "segmented"), lm.scorer(lattice)
     columns = np.column_stack([segments.costs, explained.lm_cost, lattice.word != 0])
 
     def cost(scored: Scored) -> float:
-        return scored.cost(options.lm_weight, options.penalty)
+        return scored.cost(options.weights)
 
-    paths = [Scored(None, np.zeros(0, int), 0, lm.start, 0.0, 0.0, 0)]
+    paths = [Scored(None, np.zeros(0, int), 0, lm.start, 0.0, 0.0, 0.0, 0)]
     for number in range(len(segments.arcs)):
         last = number == len(segments.arcs) - 1
         tags = {path.context: n for n, path in enumerate(paths)}
@@ -80,8 +69,10 @@ def rescored_lists(
         longer = []
         for way, (new, context) in zip(ways, scores, strict=True):
             before, (own, old, words) = paths[way.start], columns[way.arcs].sum(axis=0).tolist()
-            sums = before.first_pass + own, before.lm_change + new - old, before.words + int(words)
-            longer += [Scored(before, way.arcs, way.end_node, context, *sums)] * (new < np.inf)
+            sums = before.first_pass + own, before.new_cost + new, before.old_cost + old
+            longer += [
+                Scored(before, way.arcs, way.end_node, context, *sums, before.words + int(words))
+            ] * (new < np.inf)
         paths = sorted(longer, key=lambda path: cost(path) + segments.after[path.node])
         if last or not paths:
             break

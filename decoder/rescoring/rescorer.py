@@ -15,7 +15,7 @@ from leanbeam.decoder.lattice import confusion, word_arcs
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.rescoring import expansion, nbest, stack
 from leanbeam.decoder.rescoring.ngram_lm import NGramLm
-from leanbeam.decoder.rescoring.options import LIST_METHODS, STACK_METHODS, RescoreOptions
+from leanbeam.decoder.rescoring.options import LIST_METHODS, STACK_METHODS, RescoreOptions, Weights
 from leanbeam.decoder.rescoring.sentence_lms import CausalLm, TextLm
 from leanbeam.decoder.result import Result
 from leanbeam.decoder.words import WordReader
@@ -31,7 +31,7 @@ LmSource = PathLike | Graph | Callable[[list[str]], Any]
 _NO_TEXT = "the language model gives every hypothesis a probability of zero"
 _ARPA_ENDINGS = (".arpa", ".gz", ".lm", ".bin", ".txt")
 # Chosen on the tune set: for a model that only scores texts, with distilgpt2.
-_TEXT_WEIGHT, _TEXT_COUNT, _TEXT_MARGIN = 0.5, 16, 8.0
+_TEXT_WEIGHTS, _TEXT_COUNT, _TEXT_MARGIN = (0.3, 1.0, 0.0), 16, 8.0
 _STACK_LIMIT, _ENVELOPE, _FREE_FRAMES, _HEURISTIC_WEIGHT = 50, 10.0, 3, 0.9
 
 
@@ -66,6 +66,7 @@ class Rescorer:
         old_lm: PathLike | None = None,
         method: str | None = None,
         lm_weight: float | None = None,
+        old_weight: float | None = None,
         extra_penalty: float | None = None,
         count: int | None = None,
         margin: float | None = None,
@@ -84,11 +85,13 @@ class Rescorer:
             raise OptionError("old_lm must be an n-gram")
         self._old, of_texts = old, isinstance(self._lm, TextLm)
         tuned = graph.settings.rescoring.get(lm_name(lm)) if graph else None
-        weight, penalty = tuned or (_TEXT_WEIGHT if of_texts else 1.0, 0.0)
+        usual = Weights(*tuned or (_TEXT_WEIGHTS if of_texts else (1.0, 0.0, 0.0)))
+        if old_weight is None and lm_weight is not None and not of_texts:
+            old_weight = max(1 - lm_weight, 0)
+        given = zip((lm_weight, old_weight, extra_penalty), usual, strict=True)
         self.options = RescoreOptions(
             method or ("nbest" if of_texts else "best-path"),
-            weight if lm_weight is None else lm_weight,
-            penalty if extra_penalty is None else extra_penalty,
+            Weights(*(default if weight is None else weight for weight, default in given)),
             (_TEXT_COUNT if of_texts else 100) if count is None else count,
             (_TEXT_MARGIN if of_texts else math.inf) if margin is None else margin,
             *(mbr, confidence, max_bytes, stack_limit, envelope, free_frames, heuristic_weight),
@@ -139,12 +142,11 @@ class Rescorer:
 
     def scored_lists(self, lattice: Lattice) -> tuple[Lattice, list[nbest.Scored]]:
         """For tuning: the word lattice, and whole paths through it with the parts of their cost."""
-        o, lm, lattice = self.options, self._lm or self._own, self.adopted(lattice)
+        lm, lattice = self._lm or self._own, self.adopted(lattice)
         assert lm is not None
         with core_errors(SearchError):
             explained = expansion.explained_words(lattice, self._old_of(lattice))
-            lists = nbest.ListOptions(o.count, o.margin, o.lm_weight, o.extra_penalty)
-            paths = nbest.rescored_lists(explained, lm, lists, segmented=o.method == "segmented")
+            paths = nbest.rescored_lists(explained, lm, self.options)
         if not paths:
             raise lm.no_path(lattice) if isinstance(lm, NGramLm) else SearchError(_NO_TEXT)
         return explained.lattice, paths
@@ -171,12 +173,12 @@ class Rescorer:
         o = self.options
         if isinstance(self._lm, NGramLm):
             old = self._old_of(lattice)
-            lattice = expansion.replace_lm(lattice, old, self._lm, o.lm_weight, o.max_bytes)
-        return lattice.add_penalty(o.extra_penalty)
+            lattice = expansion.replace_lm(lattice, old, self._lm, o.weights, o.max_bytes)
+        return lattice.add_penalty(o.weights.extra_penalty)
 
     def _from_lists(self, lattice: Lattice) -> tuple[tuple[Word, ...], float]:
         words, (best, *_) = self.scored_lists(lattice)
-        cost = best.cost(self.options.lm_weight, self.options.extra_penalty)
+        cost = best.cost(self.options.weights)
         return word_arcs.words_on(words, best.path()), cost
 
     @cached_property
@@ -189,15 +191,17 @@ class Rescorer:
         assert isinstance(lm, NGramLm)
         order = o.method == "shortest-first", min(o.stack_limit, 2**31)
         search = _core.StackOptions(
-            *order, o.envelope, o.free_frames, o.heuristic_weight, o.lm_weight
+            *order, o.envelope, o.free_frames, o.heuristic_weight, o.weights.lm_weight
         )
         if self.needs_speech and self._is_ours(lattice):
             words = word_arcs.word_lattice(lattice)
-            found = self._realigner.search(words, self._scores(speech), lm, o.extra_penalty, search)
+            found = self._realigner.search(
+                words, self._scores(speech), lm, o.weights.extra_penalty, search
+            )
         else:
             explained = expansion.explained_words(lattice, self._old_of(lattice))
             words = explained.lattice
-            found = stack.search_as_scored(explained, lm, o.lm_weight, o.extra_penalty, search)
+            found = stack.search_as_scored(explained, lm, o.weights, search)
         if found:
             return word_arcs.words_on(words, found.arcs), found.cost
         best = (rescored := self._with_new_lm(lattice)).best_path()

@@ -9,6 +9,7 @@ from leanbeam.decoder.lattice import algebra, word_arcs
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.rescoring.expansion import Explained
 from leanbeam.decoder.rescoring.ngram_lm import NGramLm
+from leanbeam.decoder.rescoring.options import Weights
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import MismatchError
 from leanbeam.formats.sphinx_model import SphinxModel
@@ -39,20 +40,20 @@ def _word_arcs(lattice: Lattice, lm: NGramLm, penalty: float) -> np.ndarray:
 
 
 def _rows(arcs: np.ndarray) -> IntArray:
-    return arcs.view(np.int32).reshape(-1, len(_WORD_ARC))
+    return arcs.view(np.int32).reshape(-1, _WORD_ARC.itemsize // 4)
 
 
 def search_as_scored(
-    explained: Explained, lm: NGramLm, weight: float, penalty: float, options: _core.StackOptions
+    explained: Explained, lm: NGramLm, weights: Weights, options: _core.StackOptions
 ) -> Found | None:
     """With the acoustic costs that the lattice has."""
     lattice = explained.lattice
     frames = word_arcs.node_frames(lattice)
     order = algebra.paths_of(lattice, lattice.costs()).order()
     order = order[np.argsort(frames[order], kind="stable")]
-    arcs, number = _word_arcs(lattice, lm, penalty), np.argsort(order)
+    arcs, number = _word_arcs(lattice, lm, weights.extra_penalty), np.argsort(order)
     arcs["source"], arcs["target"] = number[lattice.source], number[lattice.target]
-    arcs["cost"] += lattice.costs() - weight * explained.lm_cost
+    arcs["cost"] += lattice.costs() + (weights.old_weight - 1) * explained.lm_cost
     no_phones = np.zeros(0, np.int32)
     found = _core.stack_search(
         _rows(arcs), no_phones, frames[order], lm.core, lm.order, None, _NO_SCORES, 1.0, options

@@ -23,7 +23,7 @@ WEIGHTS: dict[str, dict[str, list[Any]]] = {
         "log_add": [False, True],
     },
     "pyctcdecode": {
-        "alpha": [0.5, 0.3, 0.4, 0.6, 0.7],
+        "alpha": [0.5, 0.2, 0.3, 0.4, 0.6, 0.7],
         "beta": [1.5, 0, 0.75, 2.25],
         "unk_score_offset": [-10, -7, -4, -2, 0],
     },

@@ -55,6 +55,13 @@ def test_the_lexicon_settles_a_doubt_and_can_be_made_the_only_source(graph):
     assert closed.decode(frames("THE|KAT|SAT")).text == "THE CAT SAT"
 
 
+def test_an_n_best_list_has_no_text_twice(graph):
+    scores = frames([*"THE|", {"C": 0, "M": -1, "H": -2}, *"AT|SAT"])
+    lattice = Decoder(graph, beam=40, lattice_beam=40).decode(scores).lattice
+    texts = [path.text for path in lattice.nbest(9)]
+    assert texts == ["THE CAT SAT", "THE MAT SAT", "THE HAT SAT"]
+
+
 def test_a_word_lasts_from_its_first_letter_to_its_last(graph):
     words = Decoder(graph).decode(frames("__A_||___ZOO_RB__|_")).words
     assert words == (Word("A", 0.04, 0.06), Word("ZORB", 0.18, 0.3))

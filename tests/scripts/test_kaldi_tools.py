@@ -48,7 +48,7 @@ def shell(tmp_path_factory):
         ("lattice-scale --lm-scale=4 ark:- ark:- | lattice-best-path ark:- ark,t:-", "utt 1 3 \n"),
         (
             "lattice-add-penalty --word-ins-penalty=1 ark:- ark:- | lattice-1best ark:- ark,t:-",
-            "utt \n0\t1\t2\t4,4,6_5\n1\t2\t3\t1.75,1,4_3\n2\n\n",
+            "utt \n0\t1\t2\t4,4,6_5\n1\t2\t3\t1.5,0,4\n2\t0.25,1,3\n\n",
         ),
         (
             "lattice-prune --beam=3 ark:- ark,t:-",
