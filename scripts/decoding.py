@@ -47,7 +47,7 @@ class Passes:
         if self.rescorer is None:
             return decode_with_all([self.decoder], utterance), 0.0
         start = time.thread_time()
-        if self.rescorer.needs_speech:
+        if self.rescorer.takes_speech:
             scores = content_of(whole_matrix(utterance.content, self.decoder.graph))
             utterance = replace(utterance, content=scores)
         scoring = time.thread_time() - start

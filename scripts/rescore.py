@@ -58,7 +58,7 @@ def _file_for(folder: Path, key: str, ending: str) -> Path:
 @click.argument("rspecifier")
 @click.option("--method", type=click.Choice(METHODS), help="best-path, or nbest for a neural LM.")
 @second_pass.options
-@click.option("--speech", metavar="INPUT", help="For shortest-first and astar with Sphinx.")
+@click.option("--speech", metavar="INPUT", help="For shortest-first and astar to score again.")
 @click.option("--acoustic-scale", type=float, help="The default is the graph's, or an SLF file's.")
 @click.option(
     "--lattices", metavar="WSPECIFIER", help="Write the lattices, as best-path left them."
@@ -102,8 +102,8 @@ def command(
         acoustic_scale = acoustic_scale or graph.settings.acoustic_scale
     confidence &= form in common.FORMATS_WITH_CONFIDENCE
     rescorer = Rescorer(graph, confidence=confidence, **second_pass.take(settings), **settings)
-    if rescorer.needs_speech and not speech:
-        raise OptionError(f"{rescorer.options.method} scores the speech again: give --speech")
+    if rescorer.takes_speech and not speech:
+        common.log.info("With no --speech, the lattices keep their acoustic costs.")
     spoken = {u.key: u.content for u in open_corpus(speech, pipes=not no_pipes)} if speech else {}
 
     def work(stored: _Stored) -> Result:
@@ -112,7 +112,7 @@ def command(
             lattice = Lattice.read_slf(lattice)
         elif graph:
             lattice = rescorer.adopted(lattice)
-        if rescorer.needs_speech and stored.key not in spoken:
+        if rescorer.takes_speech and speech and stored.key not in spoken:
             raise MismatchError(f"{speech} has no such utterance")
         lattice = replace(lattice, acoustic_scale=acoustic_scale or lattice.acoustic_scale)
         result = rescorer.rescore(lattice, spoken.get(stored.key))

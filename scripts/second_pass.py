@@ -15,7 +15,7 @@ _MODEL: dict[str, dict[str, Any]] = {
     "--margin": {"type": float, "help": "Nats behind the best beyond which a list is not scored."},
 }
 _SEARCH: dict[str, dict[str, Any]] = {
-    "--lm-weight": {"type": float, "help": "The new model's: 1 for an n-gram, else 0.3."},
+    "--lm-weight": {"type": float, "help": "The new model's: 1, or 0.3 for a causal one."},
     "--old-weight": {"type": float, "help": "The old model's: the rest for an n-gram, else 1."},
     "--extra-penalty": {"type": float, "help": "Nats added for each word in the second pass."},
     "--mbr": {"is_flag": True, "help": "Choose the words with the fewest expected errors."},

@@ -30,9 +30,12 @@ _log = logging.getLogger(__name__)
 LmSource = PathLike | Graph | Callable[[list[str]], Any]
 _NO_TEXT = "the language model gives every hypothesis a probability of zero"
 _ARPA_ENDINGS = (".arpa", ".gz", ".lm", ".bin", ".txt")
-# Chosen on the tune set: for a model that only scores texts, with distilgpt2.
-_TEXT_WEIGHTS, _TEXT_COUNT, _TEXT_MARGIN = (0.3, 1.0, 0.0), 16, 8.0
-_STACK_LIMIT, _ENVELOPE, _FREE_FRAMES, _HEURISTIC_WEIGHT = 50, 10.0, 3, 0.9
+# The weights, the length of a list and its margin. A causal model's were chosen for distilgpt2.
+_DEFAULTS: dict[type, tuple[Weights, int, float]] = {
+    NGramLm: (Weights(1.0, 0.0, 0.0), 100, math.inf),
+    TextLm: (Weights(1.0, 1.0, 0.0), 100, math.inf),
+    CausalLm: (Weights(0.3, 1.0, -2.0), 16, 8.0),
+}
 
 
 def load_lm(source: LmSource) -> NGramLm | TextLm:
@@ -55,7 +58,7 @@ class Rescorer:
     """Finds the best words of lattices under another language model. Threads may share one.
 
     `graph` made the lattices, and may be None for those that bring their own words.
-    `RescoreOptions` says what each setting means.
+    `RescoreOptions` says what each setting means. The defaults were chosen on the tune set.
     """
 
     def __init__(
@@ -73,10 +76,10 @@ class Rescorer:
         mbr: bool = False,
         confidence: bool = False,
         max_bytes: int = 500_000_000,
-        stack_limit: int = _STACK_LIMIT,
-        envelope: float = _ENVELOPE,
-        free_frames: int = _FREE_FRAMES,
-        heuristic_weight: float = _HEURISTIC_WEIGHT,
+        stack_limit: int = 50,
+        envelope: float = 10.0,
+        free_frames: int = 3,
+        heuristic_weight: float = 0.9,
     ) -> None:
         self.graph = graph = Graph.load(graph) if isinstance(graph, str | os.PathLike) else graph
         self._own = NGramLm.of_graph(graph) if graph and graph.ngram else None
@@ -85,15 +88,15 @@ class Rescorer:
             raise OptionError("old_lm must be an n-gram")
         self._old, of_texts = old, isinstance(self._lm, TextLm)
         tuned = graph.settings.rescoring.get(lm_name(lm)) if graph else None
-        usual = Weights(*tuned or (_TEXT_WEIGHTS if of_texts else (1.0, 0.0, 0.0)))
+        usual, usual_count, usual_margin = _DEFAULTS[type(self._lm) if self._lm else NGramLm]
         if old_weight is None and lm_weight is not None and not of_texts:
             old_weight = max(1 - lm_weight, 0)
-        given = zip((lm_weight, old_weight, extra_penalty), usual, strict=True)
+        given = zip((lm_weight, old_weight, extra_penalty), tuned or usual, strict=True)
         self.options = RescoreOptions(
             method or ("nbest" if of_texts else "best-path"),
             Weights(*(default if weight is None else weight for weight, default in given)),
-            (_TEXT_COUNT if of_texts else 100) if count is None else count,
-            (_TEXT_MARGIN if of_texts else math.inf) if margin is None else margin,
+            usual_count if count is None else count,
+            usual_margin if margin is None else margin,
             *(mbr, confidence, max_bytes, stack_limit, envelope, free_frames, heuristic_weight),
         )
         if of_texts and self.options.method not in LIST_METHODS:
@@ -104,13 +107,13 @@ class Rescorer:
         self._calibration = confusion.Calibration(*graph.settings.confidence if graph else ())
 
     @property
-    def needs_speech(self) -> bool:
-        """The acoustics are scored again, which only a Sphinx graph can gain from."""
+    def takes_speech(self) -> bool:
+        """The acoustics can be scored again, which only a Sphinx graph gains from."""
         sphinx = self.graph is not None and self.graph.hmms.acoustic_transitions
         return sphinx and self.options.method in STACK_METHODS
 
     def rescore(self, lattice: Lattice, speech: Any = None) -> Result:
-        """`speech` is the utterance's scores or audio file, for shortest-first and A*."""
+        """Given the utterance's scores or audio file, shortest-first and A* score it again."""
         options, lattice = self.options, self.adopted(lattice)
         with core_errors(SearchError):
             if options.method in LIST_METHODS:
@@ -193,11 +196,10 @@ class Rescorer:
         search = _core.StackOptions(
             *order, o.envelope, o.free_frames, o.heuristic_weight, o.weights.lm_weight
         )
-        if self.needs_speech and self._is_ours(lattice):
+        if self.takes_speech and speech is not None and self.graph and self._is_ours(lattice):
+            scores = whole_matrix(content_of(speech), self.graph)
             words = word_arcs.word_lattice(lattice)
-            found = self._realigner.search(
-                words, self._scores(speech), lm, o.weights.extra_penalty, search
-            )
+            found = self._realigner.search(words, scores, lm, o.weights.extra_penalty, search)
         else:
             explained = expansion.explained_words(lattice, self._old_of(lattice))
             words = explained.lattice
@@ -207,11 +209,3 @@ class Rescorer:
         best = (rescored := self._with_new_lm(lattice)).best_path()
         _log.warning("%s lost every hypothesis, so the lattice's best path stands in", o.method)
         return rescored.timed_words(best), best.cost
-
-    def _scores(self, speech: Any) -> Any:
-        assert self.graph is not None
-        if speech is None:
-            raise OptionError(
-                f"{self.options.method} scores the speech again, so it needs that too"
-            )
-        return whole_matrix(content_of(speech), self.graph)

@@ -17,6 +17,7 @@ Scorer = Callable[[Sequence[Request], bool], list[tuple[float, Hashable]]]
 
 _CONTEXT_WORDS = 24
 _BATCH_TOKENS = 1024
+_NOTHING_YET = (), False
 
 
 class TextLm:
@@ -41,24 +42,21 @@ class TextLm:
                 assert isinstance(context, tuple)
                 words = map(lattice.text_of, filter(None, lattice.word[arcs].tolist()))
                 pairs.append((context, (*context, *words)))
-            cost: dict[Any, float] = {((), False): 0.0}
-            if len(set(pairs)) > 1:  # With no rival, the cost would change nothing.
-                wanted = {(words, last): 0 for _, words in pairs} | {
-                    (c, False): 0 for c, _ in pairs
-                }
-                cost |= self._costs([text for text in wanted if text not in cost])
+            wanted = [(words, last) for _, words in pairs] + [(c, False) for c, _ in pairs]
+            cost = self._costs([text for text in dict.fromkeys(wanted) if text != _NOTHING_YET])
             return [
-                (
-                    cost.get((words, last), 0) - cost.get((context, False), 0),
-                    words[-_CONTEXT_WORDS:],
-                )
+                (cost[words, last] - cost[context, False], words[-_CONTEXT_WORDS:])
                 for context, words in pairs
             ]
 
         return score
 
     def _costs(self, texts: list[tuple[tuple[str, ...], bool]]) -> dict[Any, float]:
-        given = self.log_probabilities([(" ".join(words), last) for words, last in texts])
+        given = (
+            self.log_probabilities([(" ".join(words), last) for words, last in texts])
+            if texts
+            else []
+        )
         try:
             costs = -np.array([float(value) for value in given])
         except (TypeError, ValueError):
@@ -67,7 +65,7 @@ class TextLm:
             raise OptionError(
                 "the language model's function must give a log-probability for each text of a list"
             )
-        return dict(zip(texts, costs.tolist(), strict=True))
+        return {_NOTHING_YET: 0.0, **dict(zip(texts, costs.tolist(), strict=True))}
 
 
 class CausalLm(TextLm):

@@ -177,12 +177,11 @@ def test_shortest_first_gives_a_result_however_hard_it_prunes(small, rough, clip
     assert not caplog.text
 
 
-def test_the_stack_search_needs_the_same_speech(small, clip_scores):
+def test_the_stack_search_takes_the_same_speech_or_none(small, clip_scores):
     lattice = Decoder(small, lattice_beam=4).decode(clip_scores["clip1"]).lattice
     rescorer = Rescorer(small, method="astar")
     assert rescorer.rescore(lattice, SPEECH / "clip1.opus").text == lattice.best_path().text
-    with pytest.raises(Error, match="needs that too"):
-        rescorer.rescore(lattice)
+    assert rescorer.rescore(lattice).cost == pytest.approx(lattice.best_path().cost, abs=0.01)
     with pytest.raises(Error, match=r"the lattice has \d+ frames, but the speech 50"):
         rescorer.rescore(lattice, clip_scores["clip1"][:50])
 

@@ -74,7 +74,7 @@ def test_shortest_first_and_align_take_audio(small, spoken, tmp_path):
     clip, table = SPEECH / "clip3.opus", f"ark:{tmp_path}/lat.ark"
     both = run("decode", "--rescore", "shortest-first", "--lattices", table, small.folder, clip)
     second = "rescore", "--method", "shortest-first", small.folder, table
-    assert "give --speech" in run(*second, status=1).stderr
+    assert "With no --speech" in run(*second).stderr
     assert run(*second, "--speech", clip).stdout == both.stdout
     ctm = run("align", small.folder, clip, SPEECH / "text").stdout
     assert (
