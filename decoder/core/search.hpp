@@ -50,6 +50,7 @@ template <int States, class Lm, class LookAhead, class Recorder>
 class BeamSearch final : public Search {
   using Trail = typename Recorder::Trail;
   using ArcToken = Token<States, Trail>;
+  static constexpr bool kMayBeCtc = States == 1;
 
  public:
   BeamSearch(const Network& network, Pruning pruning, Lm lm, LookAhead ahead, Recorder recorder)
@@ -79,7 +80,7 @@ class BeamSearch final : public Search {
       const size_t units = network_.graph.num_units;
       const UnitCost unit_cost({scores + row * units, units}, network_.acoustic_scale,
                                frame_ ? pruning_.token_beam() : kInfinity, frame_);
-      if (common_unit_ != kNone && unit_cost.is_certain(common_unit_)) {
+      if (kMayBeCtc && common_unit_ != kNone && unit_cost.is_certain(common_unit_)) {
         base_cost_ += unit_cost.lowest();  // Every token would stay where it is, at this cost.
       } else {
         search_frame(unit_cost);
@@ -100,8 +101,9 @@ class BeamSearch final : public Search {
     steps.push_back({node, best.arc, frame_});
     outcome.path = path_of(steps);
     outcome.settled = recorder_.shared_steps(node, live_nodes());
-    if (outcome.settled)
+    if (outcome.settled > 0) {
       outcome.settled_state = network_.arc(steps[outcome.settled - 1].arc).target;
+    }
     outcome.cost = base_cost_ + best.cost[best.best_state()];
     return outcome;
   }
@@ -110,7 +112,7 @@ class BeamSearch final : public Search {
     Outcome outcome = counts();
     running_ = false;
     reach_nodes(kWidestBeam, kAllUnits);
-    if (network_.graph.separator != kNone) imply_separators();
+    if (kMayBeCtc && network_.graph.separator != kNone) imply_separators();
     std::vector<End> ends = final_nodes();
     outcome.complete = !ends.empty();
     if (!outcome.complete) ends = cut_arcs_short();
@@ -147,9 +149,9 @@ class BeamSearch final : public Search {
     step_tokens(unit_cost);
     const float entry_beam = pruning_.entry_beam(frame_beam_);
     for (const Node& node : nodes_) enter_arcs(node, unit_cost, entry_beam);
-    if (!network_.graph.places.empty()) follow_lifeline(unit_cost);
+    if (kMayBeCtc && !network_.graph.places.empty()) follow_lifeline(unit_cost);
     prune_tokens();
-    if (network_.graph.blank != kNone) find_common_unit();
+    if (kMayBeCtc && network_.graph.blank != kNone) find_common_unit();
   }
 
   // Fills `nodes_` with the states that paths reach between the last frame and the next, if they
@@ -160,7 +162,7 @@ class BeamSearch final : public Search {
     queue_.clear();
     if (frame_ == 0) arrive(network_.graph.start, lm_.start(), 0, kNone, kNone, true);
     for (const ArcToken& token : tokens_) {
-      if (!(token.onward & units)) continue;
+      if (kMayBeCtc && !(token.onward & units)) continue;
       const float deficit = deficit_on_leaving(token, States - 1);
       if (deficit == 0 || token.has_lifeline || survives(deficit, token.offset, beam)) {
         leave_arc(token, States - 1,
