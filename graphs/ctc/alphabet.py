@@ -6,7 +6,7 @@ stands for some runs of those. With a lexicon of phones, each phone is a letter 
 
 import logging
 import re
-from collections.abc import Iterator
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +19,7 @@ from leanbeam.graphs.hmms import Hmms, Position
 _log = logging.getLogger(__name__)
 PAUSE, OPEN, CLOSE = "\x01\x02\x03"
 """PAUSE is a token for a word boundary that stands where there already is one."""
+LETTERS = 0x110000
 _FIRST_PHONE = 0xF0000  # In a private plane of Unicode.
 
 _BLANKS = ("<blank>", "<blk>", "<ctc>", "<pad>", "[pad]", "[blank]", "", "<eps>", "<epsilon>")
@@ -55,10 +56,19 @@ class Alphabet:
     def token_of(self, labels: IntArray) -> IntArray:
         return (labels - 1) % len(self.names)
 
-    def labelled_forms(self) -> Iterator[tuple[str, int]]:
+    @cached_property
+    def trie(self) -> tuple[IntArray, IntArray, IntArray]:
+        """Of the forms: sorted keys of parent × LETTERS + letter, where key i leads to node i + 1;
+        where each node's labels start; and the labels."""
+        labels: dict[str, list[int]] = defaultdict(list)
         for token, forms in enumerate(self.forms):
             for form in forms:
-                yield form, 1 + token + len(self.names) * form.startswith(OPEN)
+                labels[form].append(1 + token + len(self.names) * form.startswith(OPEN))
+        prefixes = {form[:end] for form in labels for end in range(1, len(form) + 1)}
+        node = {p: n for n, p in enumerate(["", *sorted(prefixes, key=lambda p: (len(p), p))])}
+        keys = np.array([node[p[:-1]] * LETTERS + ord(p[-1]) for p in node if p], np.int64)
+        first = np.cumsum([0, *(len(labels[prefix]) for prefix in node)])
+        return keys, first, np.array([label for p in node for label in labels[p]], np.int32)
 
     def hmms(self) -> Hmms:
         """A label lasts as long as its token is repeated, at no cost."""

@@ -8,10 +8,9 @@ import numpy as np
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.openfst import ARC, Automaton, from_pywrapfst
 from leanbeam.graphs import transducers
-from leanbeam.graphs.ctc.alphabet import CLOSE, OPEN, PAUSE, Alphabet
+from leanbeam.graphs.ctc.alphabet import CLOSE, LETTERS, OPEN, PAUSE, Alphabet
 from leanbeam.graphs.vocabulary import Vocabulary
 
-_FIRST_SYMBOL = 0x110000  # Past the last letter.
 _MOST_SPELLING_ARCS = 60_000
 _PRIOR_LETTERS = 4.0  # The weight of the shorter context, as if it had been seen this often.
 
@@ -21,13 +20,13 @@ def lexicon_automaton(vocabulary: Vocabulary) -> Automaton:
     seen: Counter[tuple[str, ...]] = Counter()
     spellings = []
     for word, said in vocabulary.pronunciations:
-        labels = (*map(ord, OPEN + "".join(said.phones)), _FIRST_SYMBOL + seen[said.phones])
+        labels = (*map(ord, OPEN + "".join(said.phones)), LETTERS + seen[said.phones])
         seen[said.phones] += 1
         spellings.append(transducers.Spelling(word, labels, said.cost))
     unigram = transducers.unigram_fst((vocabulary.lookahead + vocabulary.surcharge)[1:].tolist())
     lg = transducers.compose(transducers.lexicon_fst(spellings), unigram)
     words = from_pywrapfst(transducers.optimise_words(lg))
-    words.arcs["input"][words.arcs["input"] >= _FIRST_SYMBOL] = ord(CLOSE)
+    words.arcs["input"][words.arcs["input"] >= LETTERS] = ord(CLOSE)
     return words
 
 

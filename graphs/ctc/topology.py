@@ -4,8 +4,6 @@ Both steps give what composing with a transducer would. They work on arrays beca
 transducer has an arc for each pair of tokens, and because hotwords need them while decoding.
 """
 
-import math
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -13,9 +11,9 @@ from numpy.typing import NDArray
 
 from leanbeam.formats.arrays import IntArray
 from leanbeam.formats.openfst import ARC, Automaton
-from leanbeam.graphs.ctc.alphabet import Alphabet
+from leanbeam.graphs.ctc.alphabet import LETTERS, Alphabet
 
-_LETTERS = 1 << 21
+_GROUPS = 8
 _MOST_COPIED = 2000
 
 
@@ -26,31 +24,19 @@ def _ranges(first: IntArray, rows: IntArray) -> tuple[IntArray, IntArray]:
     return owner, np.arange(len(owner)) + (first[rows + 1] - np.cumsum(counts))[owner]
 
 
-def _form_trie(alphabet: Alphabet) -> tuple[IntArray, IntArray, IntArray]:
-    """Sorted keys of parent × letter, where key i leads to node i + 1; each node's labels."""
-    labels: dict[str, list[int]] = defaultdict(list)
-    for form, label in alphabet.labelled_forms():
-        labels[form].append(label)
-    prefixes = {form[:end] for form in labels for end in range(1, len(form) + 1)}
-    node = {p: n for n, p in enumerate(["", *sorted(prefixes, key=lambda p: (len(p), p))])}
-    keys = np.array([node[p[:-1]] * _LETTERS + ord(p[-1]) for p in node if p], np.int64)
-    first = np.cumsum([0, *(len(labels.get(prefix, ())) for prefix in node)])
-    return keys, first, np.array([label for p in node for label in labels.get(p, ())], np.int32)
-
-
 def group_letters(spelt: Automaton, alphabet: Alphabet) -> Automaton:
     """An arc for each path whose letters a token stands for.
 
     A word can thus be split into pieces in every way, so the tokeniser need not be known.
     """
-    keys, first_label, labels = _form_trie(alphabet)
+    keys, first_label, labels = alphabet.trie
     sources = np.arange(spelt.num_states)
     paths, nodes = np.zeros(len(sources), ARC), np.zeros(len(sources), np.int64)
     paths["target"] = sources
     found_sources, found = [], []
     while len(paths):
         owner, arc = _ranges(spelt.first_arc, paths["target"])
-        wanted = nodes[owner] * _LETTERS + spelt.arcs["input"][arc]
+        wanted = nodes[owner] * LETTERS + spelt.arcs["input"][arc]
         place = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
         known = keys[place] == wanted
         before, paths = paths[owner[known]], spelt.arcs[arc[known]]
@@ -110,27 +96,40 @@ def add_blanks(
 
 
 class _TwinArcs:
-    """The arcs of twins. Where a state has many of both, its twins form groups, and those of a
-    group share one state for all that none of them is barred from: N·√N arcs and not N²."""
+    """The arcs of twins. Where a state has many of both, its twins form a tree of groups. What no
+    twin of a group is barred from is kept once, in a state that they reach by an arc without input.
+    That makes N·log N arcs, and not N²."""
 
     def __init__(self, states: int) -> None:
         self.states = states
         self.sources: list[IntArray] = []
         self.arcs: list[NDArray[Any]] = []
 
-    def add(self, twins: IntArray, barred: IntArray, arcs: NDArray[Any], tokens: IntArray) -> None:
-        if len(twins) < 3 or len(twins) * len(arcs) <= _MOST_COPIED:
-            self._copy(twins, barred, arcs, tokens)
-            return
-        groups = math.ceil(len(twins) / math.sqrt(len(arcs)))
-        for group in np.array_split(np.arange(len(twins)), min(groups, len(twins))):
-            own = np.isin(tokens, barred[group])
-            self._copy(twins[group], barred[group], arcs[own], tokens[own])
-            self.sources += [twins[group], np.full(np.count_nonzero(~own), self.states)]
-            self.arcs += [np.array([(0, 0, 0, self.states)] * len(group), ARC), arcs[~own]]
+    def add(
+        self, twins: IntArray, barred: IntArray, arcs: Any, tokens: IntArray, shared: int = -1
+    ) -> None:
+        """The twins get these arcs but their own, and all that the state `shared` has."""
+        if _are_many(twins, arcs) and not (own := np.isin(tokens, barred)).all():
+            self._give(np.full(np.count_nonzero(~own), self.states), arcs[~own])
+            self._link(np.array([self.states]), shared)
+            arcs, tokens, shared = arcs[own], tokens[own], self.states
             self.states += 1
-
-    def _copy(self, twins: IntArray, barred: IntArray, arcs: Any, tokens: IntArray) -> None:
+        if _are_many(twins, arcs):
+            for group in np.array_split(np.arange(len(twins)), min(_GROUPS, len(twins) // 2)):
+                self.add(twins[group], barred[group], arcs, tokens, shared)
+            return
         twin, arc = np.nonzero(barred[:, None] != tokens)
-        self.sources.append(twins[twin])
-        self.arcs.append(arcs[arc])
+        self._give(twins[twin], arcs[arc])
+        self._link(twins, shared)
+
+    def _give(self, sources: IntArray, arcs: NDArray[Any]) -> None:
+        self.sources.append(sources)
+        self.arcs.append(arcs)
+
+    def _link(self, sources: IntArray, shared: int) -> None:
+        if shared >= 0:
+            self._give(sources, np.array([(0, 0, 0, shared)] * len(sources), ARC))
+
+
+def _are_many(twins: IntArray, arcs: NDArray[Any]) -> bool:
+    return len(twins) > 3 and len(twins) * len(arcs) > _MOST_COPIED

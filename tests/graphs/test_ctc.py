@@ -1,6 +1,7 @@
 import itertools
 import json
 import math
+import string
 
 import numpy as np
 import pytest
@@ -68,11 +69,11 @@ def test_the_unpruned_search_equals_trying_every_alignment(style, seed, tmp_path
     assert all(h.cost >= best[h.text] - 1e-3 for h in result.lattice.nbest(10))
 
 
-@pytest.mark.parametrize("most_copied", [0, 2000])
+@pytest.mark.parametrize("most_copied", [0, 50, 2000])
 @pytest.mark.parametrize("seed", range(4))
 def test_the_topology_equals_composing_with_the_ctc_transducer(seed, most_copied, monkeypatch):
     monkeypatch.setattr(topology, "_MOST_COPIED", most_copied)
-    rng, size = np.random.default_rng(seed), 7
+    rng, size = np.random.default_rng(seed), 27
     words, ctc = Builder(3), Builder(size)
     for source, token in itertools.product(range(3), range(2, size + 1)):
         if rng.random() < 0.8:
@@ -82,11 +83,11 @@ def test_the_topology_equals_composing_with_the_ctc_transducer(seed, most_copied
         if token != last or token == 0:
             ctc.arc(last, token, token + 1, token and token + 1)
         ctc.final(last)
-    alphabet = make_alphabet(["<blank>", *"abcdef"], None, has_lexicon=False)
+    alphabet = make_alphabet(["<blank>", *string.ascii_lowercase], None, has_lexicon=False)
 
     ours, _ = topology.add_blanks(from_pywrapfst(words.fst), alphabet)
 
-    assert (ours.arcs["input"] == 0).any() == (most_copied == 0)
+    assert (ours.arcs["input"] == 0).any() == (most_copied < 2000)
     accepted = [to_pywrapfst(ours), compose(ctc.fst, words.fst)]
     assert fst.equivalent(*(fst.determinize(a.project("input").rmepsilon()) for a in accepted))
 
