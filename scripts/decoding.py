@@ -15,6 +15,8 @@ from leanbeam.formats.lattices import LatticeArrays
 from leanbeam.formats.transcripts import render
 from leanbeam.scripts.common import log
 
+LATTICE_BEAM = 8.0
+
 
 @dataclass
 class Stats:
@@ -30,9 +32,6 @@ class Stats:
     mean_active: float = 0.0
     partial: list[str] = field(default_factory=list)
     costs: dict[str, float] = field(default_factory=dict)
-
-
-LATTICE_BEAM = 8.0
 
 
 @dataclass(frozen=True)

@@ -102,9 +102,9 @@ def make_alphabet(names: list[str], blank: int | str | None, has_lexicon: bool) 
         are_phones = has_lexicon and (separator is None or max(map(len, plain.values())) > 1)
         ends = [""] if separator is not None else ["", CLOSE]
         for token, name in plain.items():
-            forms[token] = _runs(
-                ["", OPEN], chr(_FIRST_PHONE + token) if are_phones else name, ends
-            )
+            letter = chr(_FIRST_PHONE + token) if are_phones else name
+            is_silence = are_phones and name.lower() == "sil"
+            forms[token] = _runs(["", OPEN], letter, ends) + [PAUSE] * is_silence
         if separator is not None:
             forms[separator] = [CLOSE, PAUSE]
     every = [forms.get(token, []) for token in range(len(names))]

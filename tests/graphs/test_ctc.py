@@ -128,13 +128,13 @@ def test_a_piece_that_lasts_is_one_word_whatever_words_cost(tmp_path):
 
 
 def test_phones_with_a_lexicon_keep_homophones_prefixes_and_repeats_apart(tmp_path):
-    names = ["<blk>", "T", "UW", "L", "AH", "#0", "#1"]
+    names = ["<blk>", "T", "UW", "L", "AH", "SIL", "#0", "#1"]
     (tmp_path / "lexicon").write_text("two T UW1\ntoo T UW\ntool T UW L\nlow L UW\nuh AH\n")
     sentences = ["two tool low", "uh too"]
     decoder = Decoder(graph_of(tmp_path, names, sentences, lexicon=tmp_path / "lexicon"))
-    for text, phones in (("two tool low", "T UW T UW L L UW"), ("uh too", "AH T UW")):
-        assert decoder.decode(spoken(phones.split(), names[:5])).text == text
-    scores = spoken(["AH", "T", "UW"], names[:5])
+    for text, phones in (("two tool low", "T UW T UW L L UW"), ("uh too", "SIL AH SIL T UW")):
+        assert decoder.decode(spoken(phones.split(), names[:6])).text == text
+    scores = spoken(["AH", "T", "UW"], names[:6])
     assert decoder.decode(scores, hotwords=["two"]).text == "uh two"
     with pytest.raises(Error, match="'tulle' is not in the lexicon"):
         decoder.decode(scores, hotwords=["tulle"])
