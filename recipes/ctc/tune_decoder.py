@@ -2,7 +2,7 @@
 
 Usage: tune_decoder.py leanbeam|flashlight|pyctcdecode DATA WORK
 
-It keeps the settings that no other beats in both errors and time.
+It keeps the settings that no other clearly beats in both errors and time.
 """
 
 import json
@@ -44,12 +44,28 @@ BEAMS: dict[str, dict[str, list[Any]]] = {
 }
 
 
+CLEARLY_FASTER = 0.8
+
+
+def unbeaten(runs: list[tuple[dict[str, Any], int, float]]) -> list[dict[str, Any]]:
+    """From settings with their errors and seconds. Of those with equal errors, the fastest."""
+    fastest = {errors: s for s, errors, _ in sorted(runs, key=lambda run: -run[2])}
+    return [
+        settings
+        for settings, errors, seconds in sorted(runs, key=lambda run: -run[1])
+        if settings is fastest[errors]
+        and not any(e < errors and t < CLEARLY_FASTER * seconds for _, e, t in runs)
+    ]
+
+
 def main(name: str, data: Path, work: Path) -> None:
     worker, tried = Worker(name, data, work), dict[str, Measured]()
 
     def measure(settings: dict[str, Any]) -> tuple[int, float]:
         if (key := json.dumps(settings)) not in tried:
             tried[key] = worker.run("tune", settings)
+            for _ in range(2 * (tried[key].seconds < 0.5)):  # So short a time is noisy.
+                tried[key] = min(tried[key], worker.run("tune", settings), key=lambda m: m.seconds)
             print(key, sum(tried[key].errors), f"{tried[key].seconds:.1f} s", file=sys.stderr)
         return sum(tried[key].errors), tried[key].seconds
 
@@ -58,10 +74,7 @@ def main(name: str, data: Path, work: Path) -> None:
         for key, values in WEIGHTS[name].items():
             best = min([best, *(best | {key: v} for v in values)], key=lambda s: measure(s)[0])
     mixes = [best | dict(zip(BEAMS[name], m, strict=True)) for m in product(*BEAMS[name].values())]
-    front: list[dict[str, Any]] = []
-    for settings in sorted(mixes, key=lambda s: measure(s)[1]):
-        if not front or measure(settings)[0] < measure(front[-1])[0]:
-            front.append(settings)
+    front = unbeaten([(settings, *measure(settings)) for settings in mixes])
     (work / f"{name}.json").write_text(json.dumps(front, indent=1))
 
 

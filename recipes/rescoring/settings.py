@@ -37,7 +37,7 @@ FIGURE_6 = {
     "A*": [astar(limit) for limit in LIMITS],
     "shortest-first": [shortest_first(stack_limit=limit) for limit in LIMITS],
 }
-# The stack limits did best on the tune set.
+# Shortest-first has its default limit, and A* the largest.
 TABLE_3 = {
     "300-best": (nbest(300), 5.37, 92.45),
     "A*": (astar(250), 2.22, 92.11),
