@@ -1,19 +1,22 @@
 """How a path becomes words with times."""
 
-from collections.abc import Mapping, Sequence
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from leanbeam.decoder import _core
 from leanbeam.formats.arrays import BoolArray, IntArray
-from leanbeam.formats.kaldi.transition_model import TransitionModel
 from leanbeam.formats.lattices import LatticeArrays
 from leanbeam.formats.transcripts import Word
-from leanbeam.graphs.ctc.spelling import Ctc
-from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.hmms import Position
-from leanbeam.graphs.kaldi_hmms import transition_positions
+
+if TYPE_CHECKING:  # Kaldi's lattice tools start sooner without these.
+    from leanbeam.graphs.ctc.spelling import Ctc
+    from leanbeam.graphs.graph import Graph
 
 
 @dataclass(frozen=True)
@@ -26,21 +29,17 @@ class WordReader:
     """In an alignment, all the frames of an HMM have its label. Kaldi's have it on the first."""
 
     @classmethod
-    def of_paths(cls, graph: Graph) -> "WordReader":
+    def of_paths(cls, graph: Graph) -> WordReader:
         """For the graph's input labels."""
         return cls(graph.hmms.position, graph.settings.frame_shift, graph.ctc)
 
     @classmethod
-    def of_lattices(cls, graph: Graph) -> "WordReader":
+    def of_lattices(cls, graph: Graph) -> WordReader:
         """For the labels of its alignments."""
         first, later = graph.hmms.frame_labels.T
         positions = np.zeros(graph.hmms.frame_labels.max() + 1, np.int32)
         positions[first] = graph.hmms.position
         return cls(positions, graph.settings.frame_shift, graph.ctc, bool((first == later).all()))
-
-    @classmethod
-    def of_kaldi(cls, model: TransitionModel, boundaries: Mapping[int, str]) -> "WordReader":
-        return cls(transition_positions(model, boundaries), 0.01, repeats=False)
 
     @property
     def marks_words(self) -> bool:

@@ -3,11 +3,12 @@
 import hashlib
 import math
 import os
+import threading
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ from leanbeam.formats.kaldi.tables import is_specifier, read_table, write_table
 from leanbeam.formats.text import read_keyed_lines, split_fields
 from leanbeam.formats.versioned import NUMPY_ERRORS
 
+_zip_lock = threading.Lock()
 _ENDINGS = {".wav", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".au", ".caf"}
 _ENDINGS |= {".sph", ".w64", ".rf64", ".npy"}
 # Audio that we cannot read is listed all the same, to be reported rather than passed over.
@@ -103,12 +105,14 @@ def _listed(path: Path, pipes: bool) -> list[Utterance]:
     if not path.exists():
         raise FileError(f"{path}: no such file or folder")
     if path.suffix == ".npz" and not path.is_dir():
-        with located(path), _numpy_errors(), zipfile.ZipFile(path) as archive:
-            keys = [name.removesuffix(".npy") for name in archive.namelist()]
         stamp = file_stamp(path)
+        with located(path), _numpy_errors():
+            keys = [name.removesuffix(".npy") for name in _archive(path, stamp).namelist()]
         return [
             Utterance(
-                key, f"{path}, utterance {key}", Scores(partial(_load, path, key), stamp + key)
+                key,
+                f"{path}, utterance {key}",
+                Scores(partial(_load_member, path, stamp, key), stamp + key),
             )
             for key in keys
         ]
@@ -138,12 +142,20 @@ def _numpy_errors() -> Iterator[None]:
         raise FileError("cut off, or not a numpy file of numbers") from None
 
 
-def _load(path: Path, key: str | None = None) -> Any:
+def _load(path: Path) -> Any:
     with _numpy_errors():
-        if key is None:
-            return np.load(path, mmap_mode="r")
-        with np.load(path) as archive:
-            return archive[key]
+        return np.load(path, mmap_mode="r")
+
+
+@lru_cache(maxsize=1)
+def _archive(path: Path, stamp: str) -> zipfile.ZipFile:
+    """Kept open: reading its list of members takes longer than reading one."""
+    return zipfile.ZipFile(path)
+
+
+def _load_member(path: Path, stamp: str, key: str) -> Any:
+    with _numpy_errors(), _zip_lock, _archive(path, stamp).open(f"{key}.npy") as member:
+        return np.lib.format.read_array(member)
 
 
 def _data_folder(folder: Path, pipes: bool) -> list[Utterance]:

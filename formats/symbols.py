@@ -1,11 +1,14 @@
 """OpenFst symbol tables, such as words.txt."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from leanbeam.formats.errors import FileError
 from leanbeam.formats.text import read_lines, split_fields
+
+_SYMBOL = re.compile(r"^(\S+) ", re.MULTILINE | re.ASCII)
 
 
 def read_symbols(path: Path) -> list[str]:
@@ -14,12 +17,13 @@ def read_symbols(path: Path) -> list[str]:
 
 
 def _as_we_write_them(path: Path) -> list[str]:
-    """Nothing, unless the file is just that. This is several times quicker than going by lines."""
+    """Nothing, unless the file is just that. This is quicker and leaves less behind than going by lines."""
     with suppress(OSError, UnicodeError):
-        data = path.read_bytes() if path.is_file() else b""
-        symbols = b" ".join(data.split()[::2]).decode("utf-8-sig").split(" ")
-        if symbols_text(symbols).encode() == data and all(symbols):
-            return symbols
+        text = path.read_bytes().decode("utf-8-sig") if path.is_file() else ""
+        in_order = "".join(map("{}\n".format, range(text.count("\n"))))
+        if _SYMBOL.sub("", text) == in_order:
+            symbols: list[str] = _SYMBOL.findall(text)
+            return symbols if len(symbols) == text.count("\n") else []
     return []
 
 

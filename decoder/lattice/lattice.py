@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from leanbeam.decoder.lattice import algebra, confusion, drawing, word_arcs
+from leanbeam.decoder.lattice import algebra, confusion, word_arcs
 from leanbeam.decoder.lattice.segments import Segment, Segments
 from leanbeam.decoder.words import WordReader
 from leanbeam.formats.arrays import FloatArray, IntArray
@@ -22,7 +22,6 @@ from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE
 from leanbeam.formats.kaldi.tables import read_object, read_table, write_table
 from leanbeam.formats.lattices import LatticeArrays
 from leanbeam.formats.openfst import ARC, Automaton, to_pywrapfst
-from leanbeam.formats.slf import read_slf, slf_text
 from leanbeam.formats.symbols import read_symbols
 from leanbeam.formats.transcripts import Word
 
@@ -106,11 +105,15 @@ class Lattice(LatticeArrays):
     @classmethod
     def read_slf(cls, path: PathLike) -> "Lattice":
         """From HTK's format, with its own words and scales."""
+        from leanbeam.formats.slf import read_slf
+
         slf = read_slf(Path(path))
         return cls(**vars(slf.arrays), words=slf.words, acoustic_scale=slf.acoustic_scale)
 
     def write_slf(self, path: PathLike, utterance: str | None = None) -> None:
         """In HTK's format, with a link for each word."""
+        from leanbeam.formats.slf import slf_text
+
         words, seconds = self._spelt(), word_arcs.reader_of(self).seconds
         times = [seconds(frame) for frame in word_arcs.node_frames(words).tolist()]
         write_text(
@@ -133,7 +136,9 @@ class Lattice(LatticeArrays):
 
     def to_svg(self, most_arcs: int = 150) -> str:
         """A picture of the likeliest words against time. A notebook shows it by itself."""
-        return drawing.draw(self._spelt(), most_arcs)
+        from leanbeam.decoder.lattice.drawing import draw
+
+        return draw(self._spelt(), most_arcs)
 
     def _repr_svg_(self) -> str | None:
         return self.to_svg() if len(self.source) else None

@@ -13,6 +13,7 @@ import sys
 import time
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,11 @@ import numpy as np
 
 Decode = Callable[[Any], str]
 Configure = Callable[..., Decode]
+MODULES = {
+    "leanbeam": "leanbeam.decoder.decoder",
+    "flashlight": "flashlight.lib.text.decoder",
+    "pyctcdecode": "pyctcdecode",
+}
 
 
 def leanbeam(lm: Path, tokens: list[str], work: Path) -> Configure:
@@ -101,9 +107,11 @@ def main(name: str, data: Path, work: Path) -> None:
 
     numbers = json.loads((data / "librispeech" / "vocab.json").read_text())
     load = {"leanbeam": leanbeam, "flashlight": flashlight, "pyctcdecode": pyctcdecode}[name]
+    import_module(MODULES[name])
     start = time.perf_counter()
     configure = load(data / "lm" / "books-4gram.arpa.gz", sorted(numbers, key=numbers.get), work)
     loading = time.perf_counter() - start
+    print(flush=True)
     for request in map(json.loads, sys.stdin):
         start = time.perf_counter()
         decode = configure(**request["settings"])

@@ -30,6 +30,8 @@ class Worker:
             self._process = subprocess.Popen(
                 command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, text=True
             )
+        assert self._process.stdout
+        self._process.stdout.readline()  # It has loaded, and disturbs nobody else's timing.
 
     def run(self, subset: str, settings: dict[str, Any]) -> Measured:
         assert self._process.stdin and self._process.stdout

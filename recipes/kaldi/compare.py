@@ -97,12 +97,18 @@ def scoring(digits: Path, work: Path) -> Rows:
     same = properties.sub(b"", original) == properties.sub(b"", (work / "copy.ark").read_bytes())
     yield "… `lattice-copy`: the same bytes, property bits aside", "yes" if same else "no"
 
-    def start_up() -> float:
+    def start_up(command: str) -> float:
         start = time.perf_counter()
-        shell("lattice-scale ark:- ark:/dev/null", "utt \n0\n\n")
+        shell(command, "utt \n0\n\n")
         return time.perf_counter() - start
 
-    yield "Start-up of `lattice-scale`", f"{statistics.median(start_up() for _ in range(9)):.2f} s"
+    commands = (
+        "lattice-scale ark:- ark:/dev/null",
+        "OPENBLAS_NUM_THREADS=1 python -c 'import numpy'",
+    )
+    rounds = [[start_up(command) for command in commands] for _ in range(9)]
+    ours, floor = map(statistics.median, zip(*rounds, strict=True))
+    yield "Start-up of `lattice-scale`; of Python with numpy alone", f"{ours:.2f} s; {floor:.2f} s"
     peaks = []
     for copies in (1, 50):
         shell(

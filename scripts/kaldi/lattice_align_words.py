@@ -7,6 +7,7 @@ from leanbeam.decoder.words import WordReader
 from leanbeam.formats.errors import SearchError, core_errors
 from leanbeam.formats.kaldi.lang import read_boundary_file
 from leanbeam.formats.kaldi.transition_model import read_transition_model
+from leanbeam.graphs.kaldi_hmms import transition_positions
 from leanbeam.scripts.kaldi.common import map_lattices
 from leanbeam.scripts.kaldi.runner import DEFAULT_ONLY, NO_EFFECT, log
 
@@ -29,7 +30,8 @@ def main(
     Example: lattice-align-words word_boundary.int final.mdl ark:lat.ark ark:aligned.ark
     """
     boundaries = read_boundary_file(Path(word_boundary_file))
-    reader = WordReader.of_kaldi(read_transition_model(model), boundaries)
+    positions = transition_positions(read_transition_model(model), boundaries)
+    reader = WordReader(positions, word_arcs.FRAME_SHIFT, repeats=False)
 
     def aligned(key: str, lattice: Lattice) -> Lattice:
         if lattice.alignment.max(initial=0) >= len(reader.positions):
