@@ -17,7 +17,7 @@ def read_symbols(path: Path) -> list[str]:
 
 
 def _as_we_write_them(path: Path) -> list[str]:
-    """Nothing, unless the file is just that. This is quicker and leaves less behind than going by lines."""
+    """Nothing, unless the file is just that. This takes less time and memory than lines do."""
     with suppress(OSError, UnicodeError):
         text = path.read_bytes().decode("utf-8-sig") if path.is_file() else ""
         in_order = "".join(map("{}\n".format, range(text.count("\n"))))

@@ -2,8 +2,8 @@
 
 Usage: decoders.py leanbeam|flashlight|pyctcdecode DATA WORK
 
-Each line of input is JSON with a `set` and `settings`, and gets a line with the words and the
-CPU seconds. Every decoder is given float32 arrays that are already in memory, and must give text.
+Each line of input is JSON with a `set`, a `part` of it and `settings`, and gets a line with the
+words and the CPU seconds. Every decoder is given float32 arrays in memory, and must give text.
 """
 
 import gzip
@@ -116,8 +116,9 @@ def main(name: str, data: Path, work: Path) -> None:
         start = time.perf_counter()
         decode = configure(**request["settings"])
         answer = {"load_seconds": loading + time.perf_counter() - start}
-        utterances, start = scores_of(request["set"]), time.process_time()
-        texts = {key: decode(scores) for key, scores in utterances.items()}
+        utterances = list(scores_of(request["set"]).items())[slice(*request["part"])]
+        start = time.process_time()
+        texts = {key: decode(scores) for key, scores in utterances}
         answer["seconds"] = time.process_time() - start
         print(json.dumps({**answer, "megabytes": peak_megabytes(), "texts": texts}), flush=True)
         del decode

@@ -9,11 +9,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from workers import Measured, Worker
+import numpy as np
+from workers import Worker
 
-ROUNDS = 3
-"""A setting's time is its least. Those that take over `LONG` seconds are timed once."""
-LONG = 10.0
+PARTS = 12
+"""All settings take turns on each part of the set, as a machine's speed drifts within seconds."""
 NAMES = ("leanbeam", "flashlight", "pyctcdecode")
 
 
@@ -26,14 +26,18 @@ def main(data: Path, work: Path) -> None:
         settings.append(("plain", "leanbeam", {"beam": beam}))
     for weights in ("pruning-6.npz", "pruning-8.npz", "pruning-10.npz", "pruning.npz"):
         settings.append(("learned", "leanbeam", {"pruning": weights}))
-    runs: list[list[Measured]] = [[] for _ in settings]
-    for _ in range(ROUNDS):
-        for (_, name, each), own in zip(settings, runs, strict=True):
-            if not own or own[0].seconds < LONG:
-                own.append(workers[name].run("eval", each))
+    # Memory and loading are those of each decoder's first setting, on the whole set.
+    firsts = {name: each for _, name, each in reversed(settings)}
+    whole = {name: asdict(workers[name].run("eval", each)) for name, each in firsts.items()}
+    rounds = [
+        [workers[name].run("eval", each, part, PARTS) for _, name, each in settings]
+        for part in range(PARTS)
+    ]
     stored = [
-        {"method": method, **asdict(own[0]), "seconds": min(run.seconds for run in own)}
-        for (method, _, _), own in zip(settings, runs, strict=True)
+        whole[name]
+        | {"method": method, "settings": each, "seconds": sum(part.seconds for part in parts)}
+        | {"errors": np.sum([part.errors for part in parts], axis=0).tolist()}
+        for (method, name, each), *parts in zip(settings, *rounds, strict=True)
     ]
     (work / "eval.json").write_text(json.dumps(stored))
 

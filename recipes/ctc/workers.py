@@ -33,12 +33,12 @@ class Worker:
         assert self._process.stdout
         self._process.stdout.readline()  # It has loaded, and disturbs nobody else's timing.
 
-    def run(self, subset: str, settings: dict[str, Any]) -> Measured:
+    def run(self, subset: str, settings: dict[str, Any], part: int = 0, parts: int = 1) -> Measured:
         assert self._process.stdin and self._process.stdout
-        print(
-            json.dumps({"set": subset, "settings": settings}), file=self._process.stdin, flush=True
-        )
+        request = {"set": subset, "settings": settings, "part": [part, None, parts]}
+        print(json.dumps(request), file=self._process.stdin, flush=True)
         answer = json.loads(self._process.stdout.readline())
         said = read_transcripts(self._data / "librispeech" / subset / "text")
         texts = answer.pop("texts")
-        return Measured(settings, [word_errors(said[k], texts[k].split()) for k in said], **answer)
+        errors = [word_errors(said[k], texts[k].split()) if k in texts else 0 for k in said]
+        return Measured(settings, errors, **answer)

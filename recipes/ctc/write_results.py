@@ -146,7 +146,9 @@ class Results:
             points = sorted(
                 (self.microseconds(r), 100 * self.wer(r["errors"])) for r in self.of(name)
             )
-            axes.semilogx(*zip(*points, strict=True), marker="o", markersize=4, label=name)
+            front = [p for n, p in enumerate(points) if all(p[1] < q[1] for q in points[:n])]
+            (line,) = axes.semilogx(*zip(*front, strict=True), label=name)
+            axes.plot(*zip(*points, strict=True), "o", markersize=3, color=line.get_color())
         greedy = 100 * self.wer(self.greedy())
         axes.axhline(greedy, color="grey", linestyle=":", label="greedy")
         axes.set(
@@ -155,7 +157,7 @@ class Results:
         axes.set_ylim(bottom=100 * min(self.wer(run["errors"]) for run in self.runs) - 0.15)
         axes.xaxis.set_major_formatter("{x:g}")
         axes.grid(alpha=0.3, which="both")
-        axes.legend()
+        axes.legend(loc="upper right")
         figure.savefig(path, dpi=110)
 
 
