@@ -13,7 +13,8 @@ nanobind_add_module(_core NOMINSIZE NB_SUPPRESS_WARNINGS
   decoder/core/bind_acoustics.cpp
   decoder/core/bind_lattice.cpp
   decoder/core/bind_rescoring.cpp
-  decoder/core/bind_search.cpp)
-target_compile_options(_core PRIVATE -Wall -Wextra)
+  decoder/core/bind_search.cpp
+  decoder/core/search.cpp)
+target_compile_options(_core PRIVATE -Wall -Wextra -Wno-psabi)
 
 install(TARGETS _core LIBRARY DESTINATION leanbeam/decoder)

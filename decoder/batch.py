@@ -6,10 +6,11 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import islice
 from typing import Protocol, TypeVar
 
 from leanbeam.decoder.acoustics.sources import score_blocks, scorer_for
-from leanbeam.decoder.decoder import Decoder
+from leanbeam.decoder.decoder import Decoder, seconds_scoring
 from leanbeam.decoder.progress import Progress
 from leanbeam.decoder.result import Result
 from leanbeam.formats.audio import Audio
@@ -22,6 +23,7 @@ class _Placed(Protocol):
     def place(self) -> str: ...
 
 
+_BLOCKS_AHEAD = 8
 T = TypeVar("T")
 U = TypeVar("U", bound=_Placed)
 
@@ -46,10 +48,13 @@ class Decoded:
     score_seconds: float
 
 
-def decode_with_all(decoders: Sequence[Decoder], utterance: Utterance) -> Decoded:
+def decode_with_all(
+    decoders: Sequence[Decoder], utterance: Utterance, *, overlap: bool = False
+) -> Decoded:
     """Score the utterance once, and search it with each decoder.
 
     The decoders take turns about every ten seconds of speech, so all meet the same machine load.
+    With `overlap`, a second thread reads and scores while this one searches.
     """
     graph = decoders[0].graph
     if isinstance(utterance.content, Audio):
@@ -72,16 +77,36 @@ def decode_with_all(decoders: Sequence[Decoder], utterance: Utterance) -> Decode
 
     start = time.thread_time()
     each(Decoder.begin)
+    asked_before = seconds_scoring(decoders[0])
     blocks_in_turn = 8 if len(decoders) > 1 else 1
     turn = []
-    for block in score_blocks(utterance.content, graph):
+    blocks = score_blocks(utterance.content, graph, lazily=len(decoders) == 1 and not overlap)
+    elsewhere: list[float] = []
+    for block in _read_ahead(blocks, elsewhere) if overlap else blocks:
         turn.append(block)
         if len(turn) == blocks_in_turn:
             each(advance)
             turn.clear()
     each(advance)
     results = each(Decoder.finish)
-    return Decoded(results, seconds, time.thread_time() - start - sum(seconds))
+    seconds[0] -= seconds_scoring(decoders[0]) - asked_before
+    return Decoded(results, seconds, time.thread_time() - start - sum(seconds) + sum(elsewhere))
+
+
+def _read_ahead(items: Iterator[T], seconds: list[float]) -> Iterator[T]:
+    """Make the next few items in another thread, and add its CPU time to `seconds`."""
+
+    def fetch() -> list[T]:
+        start = time.thread_time()
+        fetched = list(islice(items, 1))
+        seconds.append(time.thread_time() - start)
+        return fetched
+
+    with ThreadPoolExecutor(1) as pool:
+        coming = deque(pool.submit(fetch) for _ in range(_BLOCKS_AHEAD))
+        while fetched := coming.popleft().result():
+            coming.append(pool.submit(fetch))
+            yield from fetched
 
 
 def map_corpus(

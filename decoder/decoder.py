@@ -9,15 +9,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from leanbeam.decoder import _core
 from leanbeam.decoder.acoustics.sources import as_matrix, score_blocks, unpadded
+from leanbeam.decoder.config import Config
 from leanbeam.decoder.lattice.recorded import from_recording
 from leanbeam.decoder.network import Network, make_network
 from leanbeam.decoder.options import SearchOptions
-from leanbeam.decoder.pruning import Pruning
+from leanbeam.decoder.pruning import Crowd, Pruning
 from leanbeam.decoder.result import Partial, Result, partial_result
-from leanbeam.decoder.stream import Stream
+from leanbeam.decoder.stream import WATCHED, Stream
 from leanbeam.decoder.words import WordReader
+from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.errors import OptionError, SearchError, located
 from leanbeam.formats.files import PathLike
@@ -32,9 +36,11 @@ class _PerThread(threading.local):
 class Decoder:
     """Finds the best words for scores or audio. Threads may share one.
 
-    A setting that is not given comes from the pruning weights, or else from the graph.
+    A setting that is not given comes from the pruning weights, the config or the graph.
     `SearchOptions` says what each means.
     """
+
+    _traces = False
 
     def __init__(
         self,
@@ -51,19 +57,28 @@ class Decoder:
         unknown_penalty: float = 0.0,
         hotwords: Iterable[str] | PathLike | None = None,
         hotword_weight: float | None = None,
+        config: Config | PathLike | None = None,
     ) -> None:
         self.graph = graph if isinstance(graph, Graph) else Graph.load(graph)
         self.pruning = Pruning.load(pruning) if isinstance(pruning, str | os.PathLike) else pruning
+        config = (
+            Config.load(config) if isinstance(config, str | os.PathLike) else config or Config()
+        )
         defaults = self.pruning or self.graph.settings
+        if beam is None:
+            beam = self.pruning.beam if self.pruning else config.beam or defaults.beam
         if token_beam is None:
             token_beam = self.graph.settings.token_beam or math.inf
         self.options = SearchOptions(
-            beam=defaults.beam if beam is None else beam,
+            beam=beam,
             acoustic_scale=defaults.acoustic_scale if acoustic_scale is None else acoustic_scale,
             word_penalty=defaults.word_penalty if word_penalty is None else word_penalty,
             look_ahead=self.pruning.look_ahead if self.pruning else 0.0,
+            crowd=self.pruning.crowd if self.pruning else Crowd(),
+            rival=self.pruning.rival if self.pruning else 0.0,
+            config=config,
             min_active=self.graph.settings.min_active if min_active is None else min_active,
-            max_active=max_active,
+            max_active=config.max_active if max_active is None else max_active,
             lattice_beam=lattice_beam,
             token_beam=token_beam,
             unknown_penalty=unknown_penalty,
@@ -106,7 +121,7 @@ class Decoder:
         self.begin(hotwords=hotwords, hotword_weight=hotword_weight)
         if isinstance(scores, str | os.PathLike):
             with located(scores):
-                for block in score_blocks(Audio(Path(scores)), self.graph):
+                for block in score_blocks(Audio(Path(scores)), self.graph, lazily=True):
                     self.advance(block)
         else:
             self.advance(scores)
@@ -143,12 +158,13 @@ class Decoder:
         """Start an utterance in this thread, dropping any that is unfinished."""
         network = self._network_for(self._hotwords.changed(hotwords, hotword_weight))
         if self._thread.stream is None or self._thread.stream.network is not network:
-            self._thread.stream = Stream(network, self.options)
+            self._thread.stream = Stream(network, self.options, trace=self._traces)
         self._thread.stream.begin()
 
     def advance(self, scores: Any) -> None:
         """Search the utterance's next frames. How they are split into calls changes nothing."""
-        self._stream().advance(as_matrix(scores, self.graph))
+        lazy = isinstance(scores, _core.OnDemand)
+        self._stream().advance(scores if lazy else as_matrix(scores, self.graph))
 
     def partial(self, *, pause: float = 0.8) -> Partial:
         """The best words so far. The utterance counts as ended after `pause` seconds of silence."""
@@ -159,14 +175,14 @@ class Decoder:
     def finish(self) -> Result:
         """End the utterance."""
         network, outcome = self._stream().network, self._stream().finish()
-        recording, scale = outcome.lattice, self.options.acoustic_scale
+        scale = self.options.acoustic_scale
         return Result(
             words=self._reader.read(outcome.path, self.graph.words, complete=outcome.complete),
             cost=outcome.cost,
             partial=not outcome.complete,
             frames=outcome.frames,
             mean_active=outcome.evaluated / max(outcome.frames, 1),
-            lattice=from_recording(recording, network, scale) if recording else None,
+            lattice=from_recording(outcome, network, scale, self._traces),
         )
 
     def _network_for(self, hotwords: Hotwords) -> Network:
@@ -182,3 +198,28 @@ class Decoder:
         if self._thread.stream is None:
             raise SearchError("call begin() first")
         return self._thread.stream
+
+
+class TracingDecoder(Decoder):
+    """Its lattices have the trace that training needs, which slows the search."""
+
+    _traces = True
+
+
+def seconds_scoring(decoder: Decoder) -> float:
+    """Of the CPU time that this thread has spent in the decoder, what went into scores."""
+    return decoder._stream().score_seconds
+
+
+def watch_winner(decoder: Decoder, scores: FloatArray) -> NDArray[Any]:
+    """Search twice, to see how the path that wins fares in each frame: WATCHED records.
+
+    The decoder must have a class beam, though it may be infinite.
+    """
+    decoder.begin()
+    stream = decoder._stream()
+    stream.advance(scores)
+    stream.begin(watched=stream.finish())
+    stream.advance(scores)
+    seen = stream.finish().sightings().view(WATCHED)[:, 0]
+    return np.asarray(seen[~np.isnan(seen["margin"])])

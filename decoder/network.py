@@ -1,6 +1,7 @@
 """Hand a graph's arrays to the compiled core, which checks them and folds in the settings."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,18 @@ from leanbeam.formats.errors import FileError, core_errors, located
 from leanbeam.formats.openfst import Automaton
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.ngram import NGram
+from leanbeam.graphs.places import NO_STAGES, phone_stages, state_depths
 
 LM_HOPE = 2.0
 """Nats by which a word may be beyond the beam with its unigram, and still get its n-gram."""
 
 
-def _rows(records: NDArray[Any]) -> NDArray[Any]:
+def int_rows(records: NDArray[Any]) -> NDArray[Any]:
     return records.view(np.int32).reshape(len(records), records.itemsize // 4)
 
 
 def core_ngram(ngram: NGram) -> _core.NGram:
-    states, steps = _rows(ngram.states), _rows(ngram.steps)
+    states, steps = int_rows(ngram.states), int_rows(ngram.steps)
     return _core.NGram(states, ngram.words, steps, ngram.start, ngram.end_word)
 
 
@@ -35,9 +37,15 @@ class Network:
     lattice_reader: WordReader
     added: Automaton | None = None
 
+    @cached_property
+    def depths(self) -> tuple[IntArray, IntArray]:
+        """Of each state, and of where each arc starts."""
+        depths = state_depths(self.graph)
+        return depths, depths[self.graph.fst.sources()]
+
     def plus(self, added: Automaton, shared_states: int) -> "Network":
         """With a small graph whose first states are this one's."""
-        core = _core.Network(self.core, _rows(added.arcs), added.first_arc, shared_states)
+        core = _core.Network(self.core, int_rows(added.arcs), added.first_arc, shared_states)
         return replace(self, core=core, added=added)
 
     def arcs(self, numbers: IntArray) -> NDArray[Any]:
@@ -54,14 +62,15 @@ def make_network(graph: Graph, offsets: FloatArray, options: SearchOptions) -> N
     with located(graph.name), core_errors(FileError):
         if len(graph.lookahead) != len(graph.words):
             raise FileError("the word tables differ in length")
-        if not ((hmms.phone_units >= 0) & (hmms.phone_units < units)).all():
-            raise FileError("a phone has a unit that the model lacks")
+        if options.look_ahead and not graph.can_look_ahead:
+            raise FileError("it has no phones to look ahead with")
+        stages = phone_stages(graph) if options.look_ahead else NO_STAGES
         arcs = graph.fst.arcs
         if ctc and ctc.unknown and options.unknown_penalty:
             arcs = arcs.copy()
             arcs["cost"][arcs["word"] == ctc.unknown] += options.unknown_penalty
         arrays = _core.Graph(
-            _rows(arcs),
+            int_rows(arcs),
             graph.fst.first_arc,
             graph.fst.final_cost,
             graph.fst.start,
@@ -69,8 +78,7 @@ def make_network(graph: Graph, offsets: FloatArray, options: SearchOptions) -> N
             hmms.units,
             hmms.entry_unit,
             hmms.topology,
-            hmms.phone,
-            max(len(graph.settings.phones), int(hmms.phone.max(initial=0)) + 1),
+            *stages,
             hmms.transitions * (options.acoustic_scale if hmms.acoustic_transitions else 1),
             core_ngram(graph.ngram) if graph.ngram else None,
             graph.lm_words,

@@ -1,8 +1,10 @@
 """The settings of a search."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from leanbeam.decoder.config import Config
+from leanbeam.decoder.pruning import Crowd
 from leanbeam.formats.errors import OptionError
 
 
@@ -25,6 +27,13 @@ class SearchOptions:
 
     look_ahead: float = 0.0
     """The weight of the acoustic look-ahead in a hypothesis's deficit. It comes with pruning."""
+
+    crowd: Crowd = field(default_factory=Crowd)
+    rival: float = 0.0
+    """These two come with pruning as well."""
+
+    config: Config = field(default_factory=Config)
+    """Further criteria, and smoothing. Its own `beam` and `max_active` do not count here."""
 
     min_active: int = 0
     """The beam widens where fewer hypotheses than this would go on from a frame."""

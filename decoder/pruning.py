@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,11 +16,23 @@ from leanbeam.graphs.graph import Graph
 
 ARC_FEATURES = ("arc", "node", "isym")
 """Those that depend on the arc alone, and fold into one offset for it."""
-LOOK_AHEAD = "ahead"
-FEATURES = (*ARC_FEATURES, LOOK_AHEAD)
 _FORMAT = "leanbeam pruning"
-_FORMAT_VERSION = 1
-_SETTINGS = ("beam", "acoustic_scale", "word_penalty", "look_ahead")
+_FORMAT_VERSION = 2
+_SETTINGS = ("beam", "acoustic_scale", "word_penalty", "look_ahead", "rival")
+
+
+class Crowd(NamedTuple):
+    """The beam narrows by `weight` × (log n − `usual`) after a frame in which n hypotheses were
+    within `radius` nats of the best."""
+
+    weight: float = 0.0
+    usual: float = 0.0
+    radius: float = 0.0
+
+
+def crowd_radius(graph: Graph) -> float:
+    """Well inside the beam, so that the count does not depend on the pruning."""
+    return 0.4 * graph.settings.beam
 
 
 def feature_values(graph: Graph, feature: str) -> tuple[IntArray, int]:
@@ -49,6 +61,15 @@ class Pruning:
     report: Mapping[str, Any] = field(default_factory=dict, repr=False)
     """How they were fitted, and what they gained on the audio that was held back."""
     path: Path | None = None
+    crowd: Crowd = field(default_factory=Crowd)
+    rival: float = 0.0
+    """The weight of the distance to the best history in the same state."""
+
+    @classmethod
+    def plain(cls, graph: Graph, beam: float, look_ahead: float = 0.0) -> "Pruning":
+        """With no weights, and the graph's own scale and penalty."""
+        scale, penalty = graph.settings.acoustic_scale, graph.settings.word_penalty
+        return cls({}, graph.fingerprint, float(beam), scale, penalty, float(look_ahead))
 
     def offsets(self, graph: Graph) -> FloatArray:
         """For each arc, the sum of its weights (Hori et al. 2010, eq. 20)."""
@@ -70,6 +91,7 @@ class Pruning:
         header = {
             "fingerprint": self.fingerprint,
             **{name: getattr(self, name) for name in _SETTINGS},
+            "crowd": self.crowd._asdict(),
             "report": dict(self.report),
         }
         save_npz(Path(path), _FORMAT, _FORMAT_VERSION, header, self.weights)
@@ -81,18 +103,22 @@ class Pruning:
         try:
             if not weights.keys() <= set(ARC_FEATURES):
                 raise KeyError
+            if header["format_version"] == 1:
+                header |= {"rival": 0, "crowd": {}}
             settings = {name: float(header[name]) for name in _SETTINGS}
-            return cls(
-                weights, header["fingerprint"], **settings, report=header["report"], path=path
-            )
-        except (KeyError, TypeError, ValueError):
+            crowd = Crowd(**{name: float(value) for name, value in header["crowd"].items()})
+            if not np.isfinite([*crowd, settings["rival"]]).all():
+                raise ValueError
+            fingerprint, report = header["fingerprint"], header["report"]
+            return cls(weights, fingerprint, **settings, report=report, path=path, crowd=crowd)
+        except (AttributeError, KeyError, TypeError, ValueError):
             raise FileError(f"{path}: the weights are damaged. Fit them again.") from None
 
 
 def shipped_pruning(graph: Graph) -> Pruning | None:
     """The weights that come with leanbeam, if they are for this graph.
 
-    Another graph of the same acoustic model still gets the look-ahead, which knows no arcs.
+    Another graph of the same acoustic model still gets the features that know no arcs.
     """
     if graph.settings.model != EN_US:
         return None

@@ -1,60 +1,67 @@
 """Feeds one compiled search, an utterance at a time."""
 
+import math
+import time
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from leanbeam.decoder import _core
-from leanbeam.decoder.acoustics.sources import checked_blocks
+from leanbeam.decoder.acoustics.sources import Block, checked_blocks
+from leanbeam.decoder.config import BEAM_INPUTS, CLASS_BEAMS, BeamNetwork
 from leanbeam.decoder.network import Network
 from leanbeam.decoder.options import SearchOptions
-from leanbeam.formats.arrays import FloatArray
+from leanbeam.decoder.pruning import crowd_radius
+from leanbeam.decoder.smoothing import Smoother
 from leanbeam.formats.errors import FileError, SearchError, core_errors, located
 
 _NO_LIMIT = 2**31
-_COUNTED_SHARE = 0.75
-"""Training counts the hypotheses within this share of the beam, as it fits for a narrower one."""
+WATCHED = np.dtype([(name, "f4") for name in ("margin", "rank", *CLASS_BEAMS, *BEAM_INPUTS)])
+"""What the search notes in each frame about a path that it watches (core/watch.hpp)."""
+
+
+class _Waiting(NamedTuple):
+    scores: Block
+    first: int
 
 
 class Stream:
     """With the acoustic look-ahead, the last frames wait here until later ones have come."""
 
-    def __init__(self, network: Network, options: SearchOptions) -> None:
+    def __init__(self, network: Network, options: SearchOptions, *, trace: bool = False) -> None:
         self.network = network
         self._graph = graph = network.graph
+        config = options.config
         with located(graph.name), core_errors(FileError):
-            self._search = _core.Search(
-                network.core,
-                options.beam,
-                options.token_beam,
-                min(options.min_active, _NO_LIMIT),
-                min(options.max_active or _NO_LIMIT, _NO_LIMIT),
-                options.lattice_beam,
-                _COUNTED_SHARE * options.beam,
-                options.look_ahead,
-            )
-        self._phone_units = graph.hmms.phone_units.ravel()
+            self._search = _compiled(network, options, trace)
+        smooths = config.time_smoothing or config.context_smoothing
+        self._smoother = Smoother(graph, config) if smooths else None
+        self._needs_every_score = bool(smooths) or options.token_beam < math.inf
         self._delay = _core.LOOK_AHEAD_DELAY if options.look_ahead else 0
-        self._waiting: deque[FloatArray] = deque()
-        self._given = self._searched = 0
+        self._waiting: deque[_Waiting] = deque()
+        self._ahead = 0
+        self.score_seconds = 0.0
+        """The CPU time so far that went into scores which the search asked for."""
 
-    def begin(self) -> None:
-        self._search.begin()
+    def begin(self, watched: _core.Outcome | None = None) -> None:
+        self._search.begin(watched)
         self._waiting.clear()
-        self._given = self._searched = 0
+        self._ahead = 0
+        if self._smoother:
+            self._smoother.begin()
 
-    def advance(self, matrix: FloatArray) -> None:
-        with core_errors(SearchError):
-            for scores in checked_blocks(matrix, self._graph):
-                if not self._delay:
-                    self._search.advance(scores)
-                    continue
-                self._search.preview(scores.take(self._phone_units, axis=1))
-                self._waiting.append(scores)
-                self._given += len(scores)
-                self._search_until(self._given - self._delay)
-        if self._waiting:  # The caller may write over its matrix, so views of it must go.
-            self._waiting = deque(np.require(scores, requirements="O") for scores in self._waiting)
+    def advance(self, scores: Block) -> None:
+        if isinstance(scores, _core.OnDemand) and not self._needs_every_score:
+            self._take_from_model(scores)
+            return
+        matrix = scores.matrix() if isinstance(scores, _core.OnDemand) else scores
+        for block in checked_blocks(matrix, self._graph):
+            self._take(self._smoother(block) if self._smoother else block)
+        for place, (held, first) in enumerate(list(self._waiting)):
+            # The caller may write over its matrix, so views of it must go.
+            if isinstance(held, np.ndarray) and np.may_share_memory(held, matrix):
+                self._waiting[place] = _Waiting(held[first:].copy(), 0)
 
     def peek(self) -> _core.Outcome:
         with core_errors(SearchError):
@@ -62,13 +69,63 @@ class Stream:
 
     def finish(self) -> _core.Outcome:
         with core_errors(SearchError):
-            self._search_until(self._given)
+            self._catch_up(0)
             return self._search.finish()
 
-    def _search_until(self, frame: int) -> None:
-        while (wanted := frame - self._searched) > 0:
-            scores = self._waiting.popleft()
-            if len(scores) > wanted:
-                self._waiting.appendleft(scores[wanted:])
-            self._searched += min(wanted, len(scores))
-            self._search.advance(scores[:wanted])
+    def _take_from_model(self, scores: _core.OnDemand) -> None:
+        """The core reads only the wall clock, which is cheap. That gives the model's share."""
+        wall, cpu, before = time.perf_counter(), time.thread_time(), self._search.seconds_in_model()
+        self._take(scores)
+        share = (self._search.seconds_in_model() - before) / (time.perf_counter() - wall)
+        self.score_seconds += share * (time.thread_time() - cpu)
+
+    def _take(self, scores: Block) -> None:
+        with core_errors(SearchError):
+            if not self._delay:
+                self._search.advance(scores, 0, len(scores))
+                return
+            self._search.preview(scores, 0, len(scores))
+            self._waiting.append(_Waiting(scores, 0))
+            self._ahead += len(scores)
+            self._catch_up(self._delay)
+
+    def _catch_up(self, delay: int) -> None:
+        while self._ahead > delay:
+            scores, first = self._waiting.popleft()
+            end = min(len(scores), first + self._ahead - delay)
+            if end < len(scores):
+                self._waiting.appendleft(_Waiting(scores, end))
+            self._ahead -= end - first
+            self._search.advance(scores, first, end)
+
+
+def _compiled(network: Network, options: SearchOptions, trace: bool) -> _core.Search:
+    config, crowd = options.config, options.crowd
+    by_class = any(getattr(config, name) for name in CLASS_BEAMS)
+    state_depth, arc_depth = network.depths if by_class else np.zeros((2, 0), np.uint8)
+    beam = max(options.beam + crowd.weight * crowd.usual, 1e-6)
+    return _core.Search(
+        network.core,
+        beam=beam,
+        token_beam=options.token_beam,
+        min_active=min(options.min_active, _NO_LIMIT),
+        max_active=min(options.max_active or _NO_LIMIT, _NO_LIMIT),
+        crowd_radius=crowd.radius or crowd_radius(network.graph),
+        crowd_weight=crowd.weight,
+        rival_weight=options.rival,
+        beam_network=_compiled_network(config.beam_network, beam) if config.beam_network else None,
+        class_beams=config.class_beams,
+        state_depth=state_depth,
+        arc_depth=arc_depth,
+        lattice_beam=options.lattice_beam,
+        look_ahead=options.look_ahead,
+        trace=trace,
+    )
+
+
+def _compiled_network(network: BeamNetwork, beam: float) -> _core.BeamNetwork:
+    neurons = np.zeros((len(network.hidden), len(BEAM_INPUTS) + 2), np.float32)
+    columns = [*map(BEAM_INPUTS.index, network.inputs), -2, -1]
+    neurons[:, columns] = np.reshape(network.hidden, (-1, len(columns)))
+    fixed = min(beam, 1e30) - network.span
+    return _core.BeamNetwork(neurons, network.output_bias, fixed, network.span)

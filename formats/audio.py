@@ -18,6 +18,8 @@ from leanbeam.formats.files import file_stamp
 from leanbeam.formats.kaldi.streams import open_input
 
 _BLOCK_SECONDS = 20
+SPEECH_IN_DIGITAL_SILENCE = -30.0
+"""The score of every unit but silence where the samples are all zero. No model has heard that."""
 
 
 @dataclass(frozen=True)

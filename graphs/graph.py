@@ -3,7 +3,7 @@
 import hashlib
 import json
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import MISSING, asdict, dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -86,7 +86,7 @@ class Graph:
 
     @property
     def can_look_ahead(self) -> bool:
-        return self.hmms.phone_units.size > 0
+        return self.hmms.phone_units.size + self.hmms.stage.size > 0
 
     def word_number(self, text: str) -> int:
         """0 if there is no such word in any case."""
@@ -231,5 +231,11 @@ def _save_fields(folder: Path, prefix: str, part: Any) -> dict[str, Any]:
 
 
 def _load_fields(folder: Path, prefix: str, kind: Any, scalars: dict[str, Any]) -> Any:
-    names = (f.name for f in fields(kind) if f.name not in scalars)
+    """An array that has a default may be missing, as it is from older folders."""
+    names = (
+        f.name
+        for f in fields(kind)
+        if f.name not in scalars
+        and (f.default_factory is MISSING or _array_path(folder, f"{prefix}.{f.name}").exists())
+    )
     return kind(**scalars, **{name: _load_array(folder, f"{prefix}.{name}") for name in names})

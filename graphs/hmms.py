@@ -1,11 +1,14 @@
 """What a graph's input labels stand for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
 
 from leanbeam.formats.arrays import FloatArray, IntArray
+
+STAGES = 4
+"""Of a phone, to the acoustic look-ahead: three states, and its end."""
 
 
 class Position(IntEnum):
@@ -48,6 +51,8 @@ class Hmms:
     """States × phones: the context-independent units that the look-ahead reads; or empty."""
     position: IntArray
     """FIRST, ONLY or FILLER on the HMM that opens a word or a pause. All INSIDE if not known."""
+    stage: IntArray = field(default_factory=lambda: np.zeros(0, np.int32))
+    """Where each label is one state of a phone: phone × STAGES + state, for the look-ahead."""
 
     def alignment(self, inputs: IntArray, durations: IntArray) -> IntArray:
         """A label for each frame of these arcs."""

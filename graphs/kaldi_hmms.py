@@ -14,7 +14,9 @@ from leanbeam.formats.errors import MismatchError
 from leanbeam.formats.kaldi.lang import BOUNDARIES
 from leanbeam.formats.kaldi.transition_model import TransitionModel
 from leanbeam.graphs.graph import Graph, Settings
-from leanbeam.graphs.hmms import Hmms, Position
+from leanbeam.graphs.hmms import STAGES, Hmms, Position
+
+_MOST_PHONES = 100  # The look-ahead's work grows with their square.
 
 
 def transition_positions(model: TransitionModel, boundaries: Mapping[int, str]) -> IntArray:
@@ -47,7 +49,27 @@ def kaldi_hmms(
         phone=first["phone"].copy(),
         phone_units=np.zeros((0, 0), np.int32),
         position=transition_positions(model, boundaries)[ids],
+        stage=_stages(model, ids),
     )
+
+
+def _stages(model: TransitionModel, ids: IntArray) -> IntArray:
+    """Empty unless the model has few phones, of three states or more.
+
+    Phones that share a pdf differ only by stress or position, and count as one.
+    """
+    every = model.transitions[1:]
+    phones, phone = np.unique(every["phone"], return_inverse=True)
+    states = np.array([len(model.topology[number]) - 1 for number in phones.tolist()])
+    group, by_pdf = np.arange(len(phones)), np.full(model.num_pdfs, len(phones))
+    for _ in range(2):
+        np.minimum.at(by_pdf, every["pdf"], group[phone])
+        np.minimum.at(group, phone, by_pdf[every["pdf"]])
+    groups, group = np.unique(group, return_inverse=True)
+    if states.min() < STAGES - 1 or len(groups) > _MOST_PHONES:
+        return np.zeros(0, np.int32)
+    state = (every["hmm_state"] > 0).astype(int) + (every["hmm_state"] == states[phone] - 1)
+    return np.asarray(np.r_[0, group[phone] * STAGES + state][ids], np.int32)
 
 
 def kaldi_settings(model: TransitionModel, phones: Sequence[str] = (), **source: Any) -> Settings:

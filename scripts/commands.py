@@ -17,8 +17,11 @@ COMMANDS = (
     "rescore",
     "align",
     "fit",
+    "calibrate",
     "tune",
     "sweep",
+    "pick-word",
+    "fit-list-length",
     "compute-scores",
     "link-kaldi-tools",
 )

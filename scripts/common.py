@@ -49,8 +49,9 @@ confidence_option = click.option(
 no_pipes_option = click.option(
     "--no-pipes", is_flag=True, help="Refuse lines of wav.scp or an scp file that run a command."
 )
-jobs_option = click.option(
-    "--jobs", type=click.IntRange(1), default=1, help="Utterances to work on at once."
+jobs_option = click.option("--jobs", type=click.IntRange(1), default=1, help="Cores to use.")
+all_jobs_option = click.option(
+    "--jobs", type=click.IntRange(1), default=ALL_CORES, help="By default, each core up to 8."
 )
 
 

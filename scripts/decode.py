@@ -1,10 +1,11 @@
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import click
 
+from leanbeam.decoder.config import Config
 from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.rescoring.options import METHODS
 from leanbeam.decoder.rescoring.rescorer import Rescorer
@@ -20,6 +21,7 @@ from leanbeam.scripts.decoding import LATTICE_BEAM, Passes, print_transcripts
 @common.graph_argument
 @common.input_argument
 @click.option("--pruning", type=common.PATH, help="Weights from 'leanbeam fit'.")
+@click.option("--config", type=common.PATH, help="Further beams from 'leanbeam calibrate'.")
 @click.option("--beam", type=float, help="Nats. The default is the weights', or the graph's.")
 @click.option("--max-active", type=int, help="Keep at most this many hypotheses in a frame.")
 @click.option("--min-active", type=int, help="Widen the beam to keep this many.")
@@ -27,6 +29,8 @@ from leanbeam.scripts.decoding import LATTICE_BEAM, Passes, print_transcripts
 @click.option("--word-penalty", type=float, help="Nats added for each word.")
 @click.option("--token-beam", type=float, help="Pass over units this far behind in their frame.")
 @click.option("--unknown-penalty", default=0.0, help="Nats added for a word that is spelt out.")
+@click.option("--time-smoothing", type=float, help="The last frame's share in each score.")
+@click.option("--context-smoothing", type=float, help="The context-independent unit's share.")
 @common.hotwords_option
 @common.hotword_weight_option
 @click.option("--lattices", metavar="WSPECIFIER", help="Write Kaldi lattices, as in ark:lat.ark.")
@@ -63,6 +67,9 @@ def command(
     second: dict[str, Any] = second_pass.take(search) | ({"method": method} if method else {})
     confidence &= form in common.FORMATS_WITH_CONFIDENCE
     recording = lattices or second or confidence
+    config = Config.load(search["config"]) if search["config"] else Config()
+    smoothing = {name: search.pop(name) for name in ("time_smoothing", "context_smoothing")}
+    search["config"] = replace(config, **{k: v for k, v in smoothing.items() if v is not None})
     decoder = Decoder(graph_folder, lattice_beam=lattice_beam if recording else None, **search)
     rescorer = (
         Rescorer(decoder.graph, confidence=confidence, **second) if second or confidence else None

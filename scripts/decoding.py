@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from leanbeam.decoder.acoustics.sources import content_of, whole_matrix
 from leanbeam.decoder.batch import Decoded, decode_with_all, map_corpus
@@ -41,16 +42,16 @@ class Passes:
     only_confidences: bool = False
     """The first pass's words stand."""
 
-    def run(self, utterance: Utterance) -> tuple[Decoded, float]:
+    def run(self, utterance: Utterance, overlap: bool) -> tuple[Decoded, float]:
         """With the seconds of the second pass."""
         if self.rescorer is None:
-            return decode_with_all([self.decoder], utterance), 0.0
+            return decode_with_all([self.decoder], utterance, overlap=overlap), 0.0
         start = time.thread_time()
         if self.rescorer.takes_speech:
             scores = content_of(whole_matrix(utterance.content, self.decoder.graph))
             utterance = replace(utterance, content=scores)
         scoring = time.thread_time() - start
-        decoded = decode_with_all([self.decoder], utterance)
+        decoded = decode_with_all([self.decoder], utterance, overlap=overlap)
         (result,), start = decoded.results, time.thread_time()
         if self.only_confidences:
             result = self.rescorer.with_confidences(result)
@@ -72,9 +73,8 @@ def print_transcripts(
     if form == "srt" and (length(corpus) or 0) > 1:
         log.warning("SRT has no keys: the subtitles of each recording are numbered from 1 again")
     stats, evaluated = Stats(), 0.0
-    for utterance, (decoded, rescoring) in map_corpus(
-        passes.run, corpus, jobs, progress, "Decoding"
-    ):
+    work = partial(passes.run, overlap=jobs > (length(corpus) or jobs))
+    for utterance, (decoded, rescoring) in map_corpus(work, corpus, jobs, progress, "Decoding"):
         key, result = utterance.key, decoded.results[0]
         sys.stdout.write(render(form, key, result.words, cost=result.cost, partial=result.partial))
         sys.stdout.flush()

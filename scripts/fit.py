@@ -1,4 +1,5 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -6,47 +7,68 @@ from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.files import check_writable
 from leanbeam.graphs.graph import Graph
 from leanbeam.scripts import common
-from leanbeam.training.fit import fit_corpus
+from leanbeam.training.fit import Request, fit_corpus
+from leanbeam.training.objective import OBJECTIVES
 from leanbeam.training.risk import RISKS
-from leanbeam.training.summary import describe
+from leanbeam.training.summary import describe, shortfall
+
+
+def share(text: str) -> float:
+    return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
 
 
 @click.command(epilog=common.INPUT_HELP)
 @common.graph_argument
 @common.input_argument
 @click.argument("weights", type=common.PATH)
-@click.option("--beam", type=float, help="Fit for this beam, not for the graph's usual accuracy.")
+@click.option(
+    "--max-disagreement",
+    type=share,
+    metavar="SHARE",
+    help="Let this share of the words, such as 5%, differ from those of a very wide search.",
+)
+@click.option("--speed-up", type=float, help="Search this many times as fast as the plain beam.")
+@click.option("--beam", type=float, help="Fit for this beam.")
 @click.option(
     "--risk", type=click.Choice(RISKS), default="arc", help="Average it over arcs, or frames."
 )
-@click.option("--features", help="Some of arc,node,isym,ahead. The default is all that apply.")
+@click.option(
+    "--features", help="Some of arc,node,isym,shared,crowd,rival,ahead; by default all that help."
+)
+@click.option(
+    "--objective",
+    type=click.Choice(OBJECTIVES),
+    default="work",
+    help="Trade risk against work, or hold the work steady as the paper does.",
+)
 @click.option("--cache", type=common.PATH, help="Keep the lattices here, not in ~/.cache/leanbeam.")
-@click.option("--jobs", type=click.IntRange(1), help="The default is one for each core, up to 8.")
+@common.all_jobs_option
 @common.no_pipes_option
 def command(
     graph_folder: Path,
     source: str,
     weights: Path,
-    beam: float | None,
-    risk: str,
-    features: str | None,
     cache: Path | None,
-    jobs: int | None,
+    jobs: int,
     no_pipes: bool,
+    **asked: Any,
 ) -> None:
     """Learn pruning weights from speech that has no transcripts.
 
-    It decodes INPUT once with a wide beam, and later fits use the same lattices.
+    Unless told otherwise, they are at least as accurate as the graph's plain beam. It decodes
+    INPUT once with a wide beam, and later fits use the same lattices.
 
     \b
-    Example:
+    Examples:
       leanbeam fit graph recordings/ pruning.npz
+      leanbeam fit --max-disagreement 5% graph recordings/ pruning.npz
     """
+    request = Request(**asked)
     graph, corpus = Graph.load(graph_folder), open_corpus(source, pipes=not no_pipes)
     check_writable(weights)
     with common.reporting() as progress:
-        pruning = fit_corpus(
-            graph, corpus, beam, risk, features, cache, jobs or common.ALL_CORES, progress
-        )
+        pruning = fit_corpus(graph, corpus, request, cache, jobs, progress)
         pruning.save(weights)
         common.log.info("%s", describe(pruning))
+        if missed := shortfall(pruning):
+            common.log.warning("%s", missed)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from leanbeam.decoder.config import Config
 from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.pruning import Pruning
 from leanbeam.formats.corpus import open_corpus
@@ -28,6 +29,7 @@ def _numbers(text: str) -> list[float]:
 @common.input_argument
 @click.argument("out_dir", type=common.PATH)
 @click.option("--pruning", type=common.PATH, multiple=True, help="Weights; may be repeated.")
+@click.option("--config", type=common.PATH, multiple=True, help="From calibrate; may be repeated.")
 @click.option("--reference", type=common.PATH, help="Transcripts, as lines of 'key word ...'.")
 @click.option(
     "--beams",
@@ -45,6 +47,7 @@ def command(
     source: str,
     out_dir: Path,
     pruning: tuple[Path, ...],
+    config: tuple[Path, ...],
     reference: Path | None,
     beams: list[float] | None,
     max_active: tuple[int, ...],
@@ -74,9 +77,12 @@ def command(
         settings += [(name, Decoder(graph, beam=beam, max_active=cap)) for beam in plain_beams]
     for path in pruning:
         weights = Pruning.load(path)
-        name = path.name if [p.name for p in pruning].count(path.name) == 1 else str(path)
         for beam in beams or (round(share * weights.beam, 2) for share in _LEARNED_SHARES):
-            settings.append((name, Decoder(graph, pruning=weights, beam=beam)))
+            settings.append((_name(path, pruning), Decoder(graph, pruning=weights, beam=beam)))
+    for path in config:
+        own = Config.load(path).beam or graph.settings.beam
+        for beam in beams or (round(share * own, 2) for share in _LEARNED_SHARES):
+            settings.append((_name(path, config), Decoder(graph, config=path, beam=beam)))
 
     with common.reporting() as progress:
         runs = run_side_by_side([d for _, d in settings], corpus, jobs, progress, "Sweeping")
@@ -92,6 +98,10 @@ def command(
             ]
         )
         _write(points, out_dir)
+
+
+def _name(path: Path, among: tuple[Path, ...]) -> str:
+    return path.name if [other.name for other in among].count(path.name) == 1 else str(path)
 
 
 def _check_keys(reference: Path | None, known: set[str], keys: list[str]) -> None:

@@ -3,11 +3,14 @@
 import math
 from pathlib import Path
 
+import numpy as np
 import pytest
 from tiny_ctc import frames
 from tiny_kaldi import scores_for
 
 import leanbeam
+from leanbeam.decoder.preselection import LIST_INPUTS
+from leanbeam.training.list_length import ListLength
 
 V1 = Path(__file__).parent / "data" / "v1"
 COST = math.log(10) * (1.5 + 0.25 + 1.5 + 1.5) + 15 * math.log(2)
@@ -34,3 +37,17 @@ def test_a_ctc_graph_and_its_lattices_of_version_1_open():
     assert decoder.decode(frames("THE|ZORB|HAT")).text == "THE ZORB HAT"
     ((_, lattice),) = leanbeam.Lattice.read(f"ark:{V1}/ctc-lattices.ark")
     assert leanbeam.Rescorer(decoder.graph).rescore(lattice).text == "THE ZORB HAT"
+
+
+def test_weights_of_version_2_and_a_config_of_version_1_decode():
+    weights, config = V1.with_name("v2") / "pruning.npz", V1 / "config.json"
+    decoder = leanbeam.Decoder(V1 / "graph", pruning=weights, config=config)
+    assert decoder.decode(scores_for("xyyyx")).text == "ex why ex"
+    assert (decoder.options.crowd, decoder.options.rival) == ((0.5, 1, 2), 0.25)
+    assert decoder.options.config.beam_network.inputs == ["gap_2"]
+
+
+def test_a_list_length_network_of_version_1_opens():
+    features = np.zeros((2, len(LIST_INPUTS)), np.float32)
+    features[:, LIST_INPUTS.index("gap_2")] = -9, 9
+    assert ListLength.load(V1 / "list-length.npz")(features).tolist() == [3, 12]

@@ -1,18 +1,18 @@
 """What fitting knows about a corpus: the sums over its lattices."""
 
+import threading
 from collections.abc import Sequence
-from functools import cached_property
-
-import numpy as np
 
 from leanbeam.decoder.lattice.lattice import Lattice
+from leanbeam.decoder.pruning import Pruning
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.graphs.graph import Graph
-from leanbeam.training.objective import Constants, Objective
-from leanbeam.training.risk import RiskSum, RiskTable, risk_rows
+from leanbeam.training.objective import Constants, Objective, margins
+from leanbeam.training.risk import Table, TableSum, beam_losing, risk_rows, share_beyond, work_rows
 
-POSTERIOR_SCALE = 0.5
-"""Below 1, so that near misses count too: they stand in for speech that we have not seen."""
+POSTERIOR_SCALE = {"work": 2.5, "paper": 0.5}
+"""For each objective. Losing a near miss costs no word, so it is not worth work; but where the work
+is fixed, near misses stand in for speech that we have not seen."""
 
 
 class Evidence:
@@ -20,31 +20,44 @@ class Evidence:
 
     def __init__(self, graph: Graph, risk: str, ahead: bool) -> None:
         self._graph, self._risk, self._ahead = graph, risk, ahead
-        self._sum = RiskSum()
-        self._active = np.zeros(len(graph.fst.arcs), np.int64)
+        self._risky, self._active = TableSum(), TableSum()
+        self._lock = threading.Lock()
+        self._tables: tuple[Table, Table] | None = None
         self.arcs_spoken = 0.0
 
     def add(self, lattice: Lattice, posteriors: FloatArray) -> None:
-        assert lattice.trace is not None
-        self._sum.add(risk_rows(lattice, posteriors, self._risk, self._ahead))
-        self._active[lattice.trace.active_arc] += lattice.trace.active_count[:, int(self._ahead)]
+        self._risky.add(risk_rows(lattice, posteriors, self._risk, self._ahead))
+        self._active.add(work_rows(lattice, self._ahead))
         self.arcs_spoken += float(posteriors.sum())
 
-    @cached_property
-    def table(self) -> RiskTable:
-        """Only once every lattice has been added."""
-        return self._sum.table()
+    @property
+    def tables(self) -> tuple[Table, Table]:
+        """Of risk and of work. Only once every lattice has been added."""
+        with self._lock:
+            self._tables = self._tables or (self._risky.table(), self._active.table())
+            return self._tables
 
     def fit(
-        self, features: Sequence[str], beam: float, prior: float, slope: float, gamma: float = 1.0
-    ) -> dict[str, FloatArray]:
-        """The weights for these features of arcs.
+        self, features: Sequence[str], beam: float, prior: float, slope: float, objective: str
+    ) -> Pruning:
+        """ζ is `prior` over the number of arcs spoken, so that more speech outweighs it."""
+        constants = Constants(slope, prior / self.arcs_spoken, objective)
+        problem = Objective(self._graph, features, *self.tables, beam, constants)
+        return problem.minimise(look_ahead=float(self._ahead))
 
-        ζ is `prior` over the number of arcs spoken, so that more speech outweighs it. γ only holds
-        the mean offset near zero, which any value from about 1 up does.
-        """
-        if not features:
-            return {}
-        constants = Constants(slope, prior / self.arcs_spoken, gamma)
-        objective = Objective(self._graph, features, self.table, self._active, beam, constants)
-        return {name: weights.astype(np.float16) for name, weights in objective.minimise().items()}
+    def share_lost(self, pruning: Pruning) -> float:
+        """The risk, with a step in place of the sigmoid."""
+        risky = self.tables[0]
+        return share_beyond(risky, self._margins(risky, pruning), pruning.beam)
+
+    def beam_losing(self, pruning: Pruning, share: float) -> float:
+        risky = self.tables[0]
+        return beam_losing(risky, self._margins(risky, pruning), share)
+
+    def hypotheses_kept(self, pruning: Pruning) -> float:
+        """Summed over frames."""
+        active = self.tables[1]
+        return float(active.weight[self._margins(active, pruning) <= pruning.beam].sum())
+
+    def _margins(self, table: Table, pruning: Pruning) -> FloatArray:
+        return margins(table, pruning.offsets(self._graph), pruning.crowd, pruning.rival)

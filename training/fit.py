@@ -1,31 +1,29 @@
 """Fit pruning weights to speech with no transcripts, choosing every setting (docs/pruning.md)."""
 
-from collections.abc import Iterator, Sequence
+import logging
+import math
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from leanbeam.decoder.batch import map_corpus
-from leanbeam.decoder.decoder import Decoder
-from leanbeam.decoder.lattice.lattice import Lattice
-from leanbeam.decoder.progress import Progress, length
-from leanbeam.decoder.pruning import ARC_FEATURES, FEATURES, LOOK_AHEAD, Pruning
-from leanbeam.formats.arrays import FloatArray
-from leanbeam.formats.audio import Audio
-from leanbeam.formats.corpus import Corpus, Utterance, open_corpus
-from leanbeam.formats.errors import Error, OptionError
-from leanbeam.formats.files import PathLike, cache_folder
+from leanbeam.decoder.progress import Progress
+from leanbeam.decoder.pruning import Pruning
+from leanbeam.formats.corpus import Corpus, open_corpus
+from leanbeam.formats.errors import OptionError
+from leanbeam.formats.files import PathLike
 from leanbeam.graphs.graph import Graph
+from leanbeam.training import goals
 from leanbeam.training.evidence import POSTERIOR_SCALE, Evidence
-from leanbeam.training.held_back import HeldBack
+from leanbeam.training.features import AHEAD, checked_features
+from leanbeam.training.held_back import look_ahead_work
 from leanbeam.training.lattice_cache import LatticeCache
-from leanbeam.training.risk import RISKS, RiskTable, beam_losing, share_lost
+from leanbeam.training.objective import OBJECTIVES
+from leanbeam.training.risk import RISKS
+from leanbeam.training.summary import shortfall
+from leanbeam.training.survey import Survey, survey
 
-_WIDER = 1.1
-_LATTICE_BEAM = 8.0
-_LONGEST_PIECE = 40.0
-_HELD_BACK_UTTERANCES = 70
+_log = logging.getLogger(__name__)
 _LEAST_LOSS = 1e-4  # Below this share of arcs, the lattices are too few to tell beams apart.
 
 
@@ -35,8 +33,37 @@ class Choice(NamedTuple):
     look_ahead: float
 
 
-CHOICES = (Choice(4, 2, 1), Choice(1, 2, 1), Choice(16, 2, 1), Choice(4, 1, 1), Choice(4, 2, 0.75))
+CHOICES = (Choice(3, 3, 1), Choice(16, 2, 1), Choice(3, 3, 0.75), Choice(3, 3, 1.3))
 """The first did best for en-us on the tune set."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """`fit` says what each means."""
+
+    beam: float | None = None
+    risk: str = "arc"
+    features: str | Sequence[str] | None = None
+    objective: str = "work"
+    max_disagreement: float | None = None
+    speed_up: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.risk not in RISKS:
+            raise OptionError(f"risk must be arc or frame, got {self.risk}")
+        if self.objective not in OBJECTIVES:
+            raise OptionError(f"objective must be work or paper, got {self.objective}")
+        if self.beam is not None and not 0 < self.beam < 1000:
+            raise OptionError(f"beam must be between 0 and 1000, got {self.beam}")
+        if self.max_disagreement is not None and not 0 < self.max_disagreement < 1:
+            raise OptionError(
+                f"max_disagreement must be between 0 and 1, as 0.01 for 1%, got "
+                f"{self.max_disagreement:g}"
+            )
+        if self.speed_up is not None and not 1 <= self.speed_up < math.inf:
+            raise OptionError(f"speed_up must be at least 1, got {self.speed_up}")
+        if [self.beam, self.max_disagreement, self.speed_up].count(None) < 2:
+            raise OptionError("give only one of beam, max_disagreement and speed_up")
 
 
 def fit(
@@ -44,174 +71,101 @@ def fit(
     speech: Any,
     *,
     beam: float | None = None,
+    max_disagreement: float | None = None,
+    speed_up: float | None = None,
     risk: str = "arc",
     features: str | Sequence[str] | None = None,
+    objective: str = "work",
     cache: PathLike | None = None,
     jobs: int = 1,
 ) -> Pruning:
     """Learn pruning weights from `speech`, which needs no transcripts.
 
     It is any INPUT of the command line, or a list or dict of score matrices or audio files.
-    Without a `beam`, the weights are fitted to be as accurate as the graph's plain beam.
-    `features` are some of "arc", "node", "isym" and "ahead"; `risk` is "arc" or "frame".
+    The weights are fitted to be at least as accurate as the graph's plain beam, or for one of:
+    a `beam`; the share of words, `max_disagreement`, that may differ from a very wide search's;
+    a `speed_up` over the plain beam. A goal that cannot be met is logged, and is in the `report`.
+    docs/pruning.md has the `features`, the `risk` and the `objective`.
     The wide search's lattices are kept under `cache` for later fits.
     """
+    request = Request(beam, risk, features, objective, max_disagreement, speed_up)
     graph = graph if isinstance(graph, Graph) else Graph.load(graph)
-    return fit_corpus(graph, open_corpus(speech), beam, risk, features, cache, jobs, Progress())
-
-
-def wide_lattices(graph: Graph, root: PathLike | None, beam: float | None = None) -> LatticeCache:
-    """The lattices of a search that is wider than the graph's own beam, and than `beam`."""
-    wide = _WIDER * graph.settings.beam
-    while beam and wide < _WIDER * beam:
-        wide *= _WIDER  # In steps, so that nearby beams share their lattices.
-    search = _pruning(graph, {}, round(wide, 2), look_ahead=float(graph.can_look_ahead))
-    decoder = Decoder(graph, pruning=search, lattice_beam=_LATTICE_BEAM)
-    return LatticeCache(decoder, Path(root or cache_folder() / "lattices"))
+    pruning = fit_corpus(graph, open_corpus(speech), request, cache, jobs, Progress())
+    if missed := shortfall(pruning):
+        _log.warning("%s", missed)
+    return pruning
 
 
 def fit_corpus(
     graph: Graph,
     corpus: Corpus,
-    beam: float | None,
-    risk: str,
-    features: str | Sequence[str] | None,
+    request: Request,
     cache: PathLike | None,
     jobs: int,
     progress: Progress,
 ) -> Pruning:
-    features = _checked_features(graph, features)
-    if risk not in RISKS:
-        raise OptionError(f"risk must be arc or frame, got {risk}")
-    if beam is not None and not 0 < beam < 1000:
-        raise OptionError(f"beam must be between 0 and 1000, got {beam}")
-    ahead, of_arcs = LOOK_AHEAD in features, [f for f in features if f in ARC_FEATURES]
-    lattices = wide_lattices(graph, cache, beam)
-    seen = _survey(graph, corpus, lattices, {(risk, ahead), ("arc", ahead)}, jobs, progress)
+    named = request.features is not None
+    features = checked_features(graph, request.features)
+    looks = {AHEAD in features, *([] if named else [False])}
+    kinds = {(risk, ahead) for risk in (request.risk, "arc") for ahead in looks} | {("arc", False)}
+    lattices = LatticeCache(graph, cache, request.beam)
+    seen = survey(corpus, lattices, kinds, POSTERIOR_SCALE[request.objective], jobs, progress)
 
     # The worst deficit in an arc says whether it is lost, whichever risk is minimised.
-    plain, ours = seen.evidence["arc", False].table, seen.evidence["arc", ahead].table
-    usual_loss = max(share_lost(plain, graph.settings.beam), _LEAST_LOSS)
-    target = beam or beam_losing(ours, usual_loss)
-    choices = list(dict.fromkeys(_as_used(choice, ahead, bool(of_arcs)) for choice in CHOICES))
-    evidence = seen.evidence[risk, ahead]
+    plain, usual = seen.evidence["arc", False], Pruning.plain(graph, graph.settings.beam)
+    if not named and AHEAD in features:
+        active = plain.hypotheses_kept(usual) / seen.frames
+        features = features if active > 3 * look_ahead_work(graph) else features[:-1]
+    ours = seen.evidence["arc", AHEAD in features]
+    beam = request.beam or ours.beam_losing(usual, max(plain.share_lost(usual), _LEAST_LOSS))
+    learned, choice = _best_fit(seen, request, features, beam, progress)
 
-    def fit_weights(constants: tuple[float, float]) -> dict[str, FloatArray]:
-        return evidence.fit(of_arcs, target, *constants)
-
-    distinct = list(dict.fromkeys(choice[:2] for choice in choices))
-    with ThreadPoolExecutor(jobs) as pool:
-        fitted = progress.track("Fitting", pool.map(fit_weights, distinct), like=distinct)
-        weights = dict(zip(distinct, fitted, strict=True))
-    candidates = [_pruning(graph, weights[c[:2]], target, c.look_ahead) for c in choices]
-    # At a narrower beam, decoding is cheaper and errors are common enough to count.
-    best = seen.for_choosing.choose(candidates, min(target, beam_losing(ours, 0.04)))
-
+    plain_beam = (
+        _as_accurate(plain, ours, replace(usual, beam=beam)) if request.beam else usual.beam
+    )
+    learned, checked = goals.compare_with_plain(seen.for_measuring, learned, plain_beam)
+    goal = None
+    if request.max_disagreement:
+        learned, goal = goals.meet_disagreement(
+            seen.for_measuring, learned, request.max_disagreement
+        )
+    elif request.speed_up:
+        learned, goal = goals.meet_speed_up(seen.for_measuring, learned, request.speed_up)
     report = {
-        "risk": risk,
-        "features": list(features),
-        "constants": choices[best]._asdict(),
+        "risk": request.risk,
+        "features": features,
+        "objective": request.objective,
+        "constants": choice._asdict(),
         "utterances": seen.utterances,
         "seconds": seen.frames * graph.settings.frame_shift,
         "lattices": {"made": seen.made, "cpu_seconds": seen.lattice_seconds},
-        "held_back": seen.for_measuring.measure(
-            candidates[best], _as_accurate(plain, ours, beam) if beam else graph.settings.beam
-        ),
+        "held_back": checked,
+        "goal": goal,
     }
-    return replace(candidates[best], report=report)
+    return replace(learned, beam=request.beam or learned.beam, report=report)
 
 
-def _as_used(choice: Choice, ahead: bool, of_arcs: bool) -> Choice:
-    """With whatever does not apply set alike, so that equal choices are tried once."""
-    prior, slope, _ = choice if of_arcs else CHOICES[0]
-    return Choice(prior, slope, choice.look_ahead if ahead else 0.0)
+def _best_fit(
+    seen: Survey, request: Request, features: list[str], beam: float, progress: Progress
+) -> tuple[Pruning, Choice]:
+    ahead, held = AHEAD in features, seen.for_choosing
+    evidence = seen.evidence[request.risk, ahead]
+    choices = list(dict.fromkeys(c._replace(look_ahead=ahead * c.look_ahead) for c in CHOICES))
+    distinct = list(dict.fromkeys(choice[:2] for choice in choices))
+
+    def fit_with(constants: tuple[float, float]) -> Pruning:
+        return evidence.fit(features, beam, *constants, request.objective)
+
+    with ThreadPoolExecutor(held.jobs) as pool:
+        found = progress.track("Fitting", pool.map(fit_with, distinct), like=distinct)
+        fitted = dict(zip(distinct, found, strict=True))
+    candidates = [replace(fitted[c[:2]], look_ahead=float(c.look_ahead)) for c in choices]
+    # At a narrower beam, decoding is cheaper and errors are common enough to count.
+    narrower = seen.evidence["arc", ahead].beam_losing(candidates[0], 0.04)
+    best = held.choose(candidates, min(beam, narrower))
+    return candidates[best], choices[best]
 
 
-def _as_accurate(plain: RiskTable, ours: RiskTable, beam: float) -> float:
-    return max(beam, beam_losing(plain, max(share_lost(ours, beam), _LEAST_LOSS)))
-
-
-def _pruning(graph: Graph, weights: Any, beam: float, look_ahead: float) -> Pruning:
-    scale, penalty = graph.settings.acoustic_scale, graph.settings.word_penalty
-    return Pruning(weights, graph.fingerprint, float(beam), scale, penalty, float(look_ahead))
-
-
-def _checked_features(graph: Graph, features: str | Sequence[str] | None) -> list[str]:
-    available = FEATURES if graph.can_look_ahead else ARC_FEATURES
-    if features is None:
-        return list(available)
-    names = (
-        [name.strip() for name in features.split(",")] if isinstance(features, str) else features
-    )
-    if not names or not set(names) <= set(available):
-        raise OptionError(
-            f"features must be some of {','.join(available)} for {graph.name}, got '{features}'"
-        )
-    return [name for name in available if name in names]
-
-
-@dataclass
-class _Survey:
-    """One pass over the corpus."""
-
-    evidence: dict[tuple[str, bool], Evidence]
-    for_measuring: HeldBack
-    for_choosing: HeldBack
-    utterances: int = 0
-    frames: int = 0
-    made: int = 0
-    lattice_seconds: float = 0.0
-
-
-def _survey(
-    graph: Graph,
-    corpus: Corpus,
-    lattices: LatticeCache,
-    kinds: set[tuple[str, bool]],
-    jobs: int,
-    progress: Progress,
-) -> _Survey:
-    """Hold back utterances at even steps, for measuring and for choosing by turns."""
-    held = HeldBack(graph, jobs, progress), HeldBack(graph, jobs, progress)
-    seen = _Survey({kind: Evidence(graph, *kind) for kind in kinds | {("arc", False)}}, *held)
-    pieces = list(_pieces(corpus)) if isinstance(corpus, list) else _pieces(corpus)
-    stride = max(5, (length(pieces) or 0) // _HELD_BACK_UTTERANCES)
-
-    def work(utterance: Utterance) -> tuple[Lattice, float, bool, FloatArray]:
-        lattice, seconds, made = lattices.lattice(utterance)
-        return lattice, seconds, made, lattice.posteriors(POSTERIOR_SCALE)
-
-    usable = 0
-    for utterance, found in map_corpus(work, pieces, jobs, progress, "Making lattices"):
-        lattice, seconds, made, posteriors = found
-        seen.made += made
-        seen.lattice_seconds += seconds
-        if not (frames := round(float((posteriors * lattice.duration).sum()))):
-            continue
-        turn, place = divmod(usable, stride)
-        usable += 1
-        if place == 1 and not held[turn % 2].full:
-            held[turn % 2].add(utterance, lattice.best_path().words, frames)
-            continue
-        for evidence in seen.evidence.values():
-            evidence.add(lattice, posteriors)
-        seen.utterances += 1
-        seen.frames += frames
-    if usable < 2:
-        raise Error(f"fitting needs two utterances or more, as it holds one back; it got {usable}")
-    return seen
-
-
-def _pieces(corpus: Corpus) -> Iterator[Utterance]:
-    """Long recordings in pieces, so that some of each can be held back."""
-    for utterance in corpus:
-        audio = utterance.content
-        try:
-            parts = audio.pieces(_LONGEST_PIECE) if isinstance(audio, Audio) else []
-        except (Error, OSError):  # Making its lattice will fail too, and say why.
-            parts = []
-        if len(parts) < 2:
-            yield utterance
-            continue
-        for number, part in enumerate(parts, 1):
-            yield replace(utterance, key=f"{utterance.key} piece {number}", content=part)
+def _as_accurate(plain: Evidence, ours: Evidence, unweighted: Pruning) -> float:
+    loss = max(ours.share_lost(unweighted), _LEAST_LOSS)
+    return max(unweighted.beam, plain.beam_losing(unweighted, loss))

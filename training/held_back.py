@@ -1,8 +1,7 @@
-"""Real decodes of speech that fitting has not seen: to choose its constants, and to report."""
+"""Real decodes of speech that fitting has not seen: to choose its constants, and to check it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,11 +10,32 @@ from leanbeam.decoder.progress import Progress
 from leanbeam.decoder.pruning import Pruning
 from leanbeam.formats.corpus import Utterance
 from leanbeam.graphs.graph import Graph
+from leanbeam.graphs.hmms import STAGES
+from leanbeam.graphs.places import phone_stages
 from leanbeam.training.curves import speed_up
-from leanbeam.training.sweep import Run, error_rate, run_side_by_side
+from leanbeam.training.sweep import Run, run_side_by_side, word_errors
 
-_MOST_FRAMES = 24_000  # Four minutes: checking must stay cheap beside making the lattices.
 _CLEAR_GAIN = 1.1  # A smaller difference on so little speech is noise.
+_WORK_FOR_PHONE_PAIR = 0.04
+
+
+def look_ahead_work(graph: Graph) -> float:
+    """What the look-ahead costs in each frame, measured in the time of one hypothesis."""
+    return _WORK_FOR_PHONE_PAIR * (len(phone_stages(graph).first_unit) // STAGES) ** 2
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One setting on the held-back speech."""
+
+    beam: float
+    disagreement: float
+    """Word errors against the wide search."""
+    standard_error: float
+    mean_active: float
+    work: float
+    """Hypotheses, and the look-ahead in the same unit: unlike time, it is repeatable."""
+    search_seconds: float
 
 
 @dataclass
@@ -23,57 +43,51 @@ class HeldBack:
     graph: Graph
     jobs: int
     progress: Progress
+    most_frames: int
     utterances: list[Utterance] = field(default_factory=list)
     wide_words: dict[str, Sequence[str]] = field(default_factory=dict)
     frames: int = 0
 
     @property
     def full(self) -> bool:
-        return self.frames >= _MOST_FRAMES
+        return self.frames >= self.most_frames
 
     def add(self, utterance: Utterance, wide_words: Sequence[str], frames: int) -> None:
         self.utterances.append(utterance)
         self.wide_words[utterance.key] = wide_words
         self.frames += frames
 
+    def against(self, wide: Pruning) -> "HeldBack":
+        """The same speech, with the words of another search to agree with."""
+        (run,) = self._run([wide], "Decoding with a wider beam")
+        return replace(self, wide_words=dict(run.words))
+
+    def trials(self, settings: Sequence[Pruning], task: str) -> list[Trial]:
+        """Side by side, so that their times can be compared."""
+        return list(map(self._trial, settings, self._run(settings, task)))
+
     def choose(self, candidates: Sequence[Pruning], beam: float) -> int:
         """The one that agrees best with the wide search for its work; the first unless another
-        is clearly better. Work is counted in hypotheses, so the choice is repeatable."""
+        is clearly better."""
         if len(candidates) == 1 or not self.frames:
             return 0
         first, *others = candidates
-        around = [Decoder(self.graph, pruning=first, beam=beam * s) for s in (0.85, 1, 1.12)]
-        rivals = [Decoder(self.graph, pruning=other, beam=beam) for other in others]
-        points = [self._point(run) for run in self._run(around + rivals, "Choosing constants")]
-        curve = [(point["mean_active"], point["disagreement"]) for point in points]
+        around = [replace(first, beam=beam * share) for share in (0.85, 1, 1.12)]
+        trials = self.trials(around + [replace(o, beam=beam) for o in others], "Choosing constants")
+        curve = [(trial.work, trial.disagreement) for trial in trials]
         gains = [speed_up(curve[: len(around)], *point) or 0 for point in curve[len(around) :]]
         return int(np.argmax([_CLEAR_GAIN, *gains]))
 
-    def measure(self, pruning: Pruning, plain_beam: float) -> dict[str, Any]:
-        """The weights beside plain beams around the one that should be as accurate."""
-        beams = [round(plain_beam * share, 2) for share in (0.85, 0.95, 1.05)]
-        decoders = [Decoder(self.graph, beam=beam) for beam in beams]
-        runs = self._run([*decoders, Decoder(self.graph, pruning=pruning)], "Measuring the gain")
-        *plain, learned = map(self._point, runs)
-
-        def gain(effort: str) -> float | None:
-            curve = [(point[effort], point["disagreement"]) for point in plain]
-            return speed_up(curve, learned[effort], learned["disagreement"])
-
-        return {
-            "seconds": self.frames * self.graph.settings.frame_shift,
-            "learned": {"beam": pruning.beam, **learned},
-            "plain": [{"beam": beam, **point} for beam, point in zip(beams, plain, strict=True)],
-            "speed_up": gain("search_seconds"),
-            "fewer_active": gain("mean_active"),
-        }
-
-    def _run(self, decoders: Sequence[Decoder], task: str) -> list[Run]:
+    def _run(self, settings: Sequence[Pruning], task: str) -> list[Run]:
+        decoders = [Decoder(self.graph, pruning=pruning) for pruning in settings]
         return run_side_by_side(decoders, self.utterances, self.jobs, self.progress, task)
 
-    def _point(self, run: Run) -> dict[str, float]:
-        return {
-            "disagreement": error_rate(self.wide_words, run.words),
-            "mean_active": run.mean_active,
-            "search_seconds": run.search_seconds,
-        }
+    def _trial(self, pruning: Pruning, run: Run) -> Trial:
+        """Errors come in clumps, so their spread is taken over utterances; it is a word or more."""
+        errors = np.array([word_errors(self.wide_words[k], said) for k, said in run.words.items()])
+        lengths = np.array([len(self.wide_words[key]) for key in run.words])
+        words = max(int(lengths.sum()), 1)
+        rate = float(errors.sum()) / words
+        spread = max(float(np.linalg.norm(errors - rate * lengths)), 1) / words
+        work = run.mean_active + (look_ahead_work(self.graph) if pruning.look_ahead else 0)
+        return Trial(pruning.beam, rate, spread, run.mean_active, work, run.search_seconds)

@@ -9,24 +9,39 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leanbeam.decoder.batch import decode_with_all
-from leanbeam.decoder.decoder import Decoder
-from leanbeam.decoder.lattice.lattice import Lattice, SearchTrace
+from leanbeam.decoder.decoder import TracingDecoder
+from leanbeam.decoder.lattice.lattice import Lattice
+from leanbeam.decoder.lattice.trace import Hypotheses, SearchTrace
+from leanbeam.decoder.pruning import Pruning
 from leanbeam.decoder.words import WordReader
 from leanbeam.formats.corpus import Utterance
 from leanbeam.formats.errors import FileError, located
+from leanbeam.formats.files import PathLike, cache_folder
 from leanbeam.formats.versioned import load_npz, save_npz
+from leanbeam.graphs.graph import Graph
 
 _FORMAT = "leanbeam training lattice"
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
+_WIDER = 1.1
+_LATTICE_BEAM = 8.0
+_STORED_AS_THEY_ARE = ("source", "target", "duration", "graph_cost", "acoustic_cost", "final_cost")
 
 
 class LatticeCache:
-    """One file for each utterance, named by its content, in a folder named by the search."""
+    """One file for each utterance, named by its content, in a folder named by the search.
 
-    def __init__(self, decoder: Decoder, root: Path) -> None:
-        self._decoder, self._reader = decoder, WordReader.of_lattices(decoder.graph)
-        search = _digest(str((asdict(decoder.options), decoder.graph.settings.model)))[:8]
-        self.folder = root / f"{decoder.graph.fingerprint}-{search}"
+    That search is wider than the graph's own beam, and than `beam`.
+    """
+
+    def __init__(self, graph: Graph, root: PathLike | None, beam: float | None = None) -> None:
+        wide = _WIDER * graph.settings.beam
+        while beam and wide < _WIDER * beam:
+            wide *= _WIDER  # In steps, so that nearby beams share their lattices.
+        search = Pruning.plain(graph, round(wide, 2), look_ahead=float(graph.can_look_ahead))
+        self.decoder = TracingDecoder(graph, pruning=search, lattice_beam=_LATTICE_BEAM)
+        self._reader = WordReader.of_lattices(graph)
+        name = _digest(str((asdict(self.decoder.options), graph.settings.model)))[:8]
+        self.folder = Path(root or cache_folder() / "lattices") / f"{graph.fingerprint}-{name}"
         with located(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
 
@@ -39,7 +54,7 @@ class LatticeCache:
         try:
             return *self._load(path), False
         except FileError:  # Not there, or damaged.
-            decoded = decode_with_all([self._decoder], utterance)
+            decoded = decode_with_all([self.decoder], utterance)
             lattice = decoded.results[0].lattice
             assert lattice is not None
             _save(path, lattice, decoded.search_seconds[0] + decoded.score_seconds)
@@ -51,39 +66,33 @@ class LatticeCache:
             name: a.astype(np.float32 if a.dtype.kind == "f" else np.int32)
             for name, a in stored.items()
         }
-        graph, graph_arc = self._decoder.graph, stored["graph_arc"]
-        arcs = graph.fst.arcs
+        passages, active = (
+            Hypotheses(*(stored[f"{group}.{name}"] for name in Hypotheses._fields))
+            for group in ("passages", "active")
+        )
+        graph = self.decoder.graph
+        arcs = graph.fst.arcs[passages.graph_arc]
         lattice = Lattice(
             **{name: stored[name] for name in _STORED_AS_THEY_ARE},
-            word=arcs["word"][graph_arc],
-            alignment=graph.hmms.alignment(arcs["input"][graph_arc], stored["duration"]),
+            word=arcs["word"].copy(),
+            alignment=graph.hmms.alignment(arcs["input"], stored["duration"]),
             words=graph.words,
             reader=self._reader,
-            acoustic_scale=self._decoder.options.acoustic_scale,
-            trace=SearchTrace(
-                graph_arc,
-                stored["mean_deficit"],
-                stored["max_deficit"],
-                np.cumsum(stored["active_gaps"]),
-                stored["active_count"],
-            ),
+            acoustic_scale=self.decoder.options.acoustic_scale,
+            trace=SearchTrace(passages, stored["mean_deficit"], active, stored["stands_for"]),
         )
         return lattice, header["seconds"]
-
-
-_STORED_AS_THEY_ARE = ("source", "target", "duration", "graph_cost", "acoustic_cost", "final_cost")
 
 
 def _save(path: Path, lattice: Lattice, seconds: float) -> None:
     trace = lattice.trace
     assert trace is not None
-    active = np.argsort(trace.active_arc)
+    traced = {"mean_deficit": trace.mean_deficit, "stands_for": trace.stands_for}
+    for group, rows in (("passages", trace.passages), ("active", trace.active)):
+        traced |= {f"{group}.{name}": column for name, column in rows._asdict().items()}
     arrays = {name: getattr(lattice, name) for name in _STORED_AS_THEY_ARE} | {
-        "graph_arc": trace.graph_arc,
-        "mean_deficit": trace.mean_deficit.clip(-1e3, 1e3).astype(np.float16),
-        "max_deficit": trace.max_deficit.clip(-1e3, 1e3).astype(np.float16),
-        "active_gaps": np.diff(trace.active_arc[active], prepend=0).astype(np.int32),
-        "active_count": trace.active_count[active],
+        name: a.clip(-1e3, 1e3).astype(np.float16) if a.dtype.kind == "f" else a
+        for name, a in traced.items()
     }
     narrowed = {name: _narrowest(array) for name, array in arrays.items()}
     save_npz(path, _FORMAT, _FORMAT_VERSION, {"seconds": seconds}, narrowed, compress=False)

@@ -21,14 +21,56 @@ def describe(pruning: Pruning) -> str:
         for name, point in points
     ]
     return (
-        f"Fitted {', '.join(report['features'])} for beam {pruning.beam:g} on "
+        f"Fitted {', '.join(report['features'])} on "
         f"{report['utterances']} utterances ({report['seconds'] / 60:.1f} min).\n"
         f"On {held['seconds'] / 60:.1f} min that were held back:\n\n{markdown(rows)}\n"
-        + _verdict(held)
+        + "\n".join([_verdict(held), *_goal(report["goal"])])
     )
 
 
+def shortfall(pruning: Pruning) -> str | None:
+    """Why the user's goal was not met, if it was not."""
+    goal = pruning.report["goal"]
+    if not goal or goal["met"]:
+        return None
+    if "speed_up" in goal:
+        return (
+            f"a speed-up of {goal['speed_up']:g}× cannot be met: beam {goal['beam']:g} reaches "
+            f"{goal['reached']:.1f}×. The weights are set to it."
+        )
+    advice = " More speech may show it." if goal["disagreement"] <= goal["max_disagreement"] else ""
+    return (
+        f"a disagreement of at most {100 * goal['max_disagreement']:g}% cannot be met: the least "
+        f"was {_disagreement(goal)}, at beam {goal['beam']:g}. The weights are set to it.{advice}"
+    )
+
+
+def _disagreement(trial: dict[str, Any]) -> str:
+    rate, margin = trial["disagreement"], 1.96 * trial["standard_error"]
+    low, high = percent(max(rate - margin, 0), 1), percent(rate + margin, 1)
+    return f"{percent(rate, 1)} ({low} to {high})"
+
+
+def _goal(goal: dict[str, Any] | None) -> list[str]:
+    if not goal or not goal["met"]:
+        return []
+    if "speed_up" in goal:
+        return [
+            f"Beam {goal['beam']:g} is {goal['reached']:.1f}× as fast as the plain beam "
+            f"{goal['plain']['beam']:g}. Of its words {_disagreement(goal)} differ from the wide "
+            f"search's, and of the plain beam's {percent(goal['plain']['disagreement'], 1)}."
+        ]
+    return [
+        f"At beam {goal['beam']:g}, {_disagreement(goal)} of the words differ from those of a "
+        f"search at beam {goal['wide_beam']:g}."
+    ]
+
+
 def _verdict(held: dict[str, Any]) -> str:
+    if not held["kept"]:
+        return (
+            "No gain: the plain beam did as well with less work, so it is stored with no weights."
+        )
     if held["speed_up"] and held["fewer_active"] and held["fewer_active"] < 1.05:
         return "No gain: on this speech, the plain beam is as accurate for the same work."
     if held["speed_up"] and held["fewer_active"]:

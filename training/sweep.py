@@ -34,8 +34,13 @@ class Run:
 
     words: dict[str, list[str]] = field(default_factory=dict)
     frames: int = 0
-    search_seconds: float = 0.0
+    seconds: dict[str, float] = field(default_factory=dict)
+    """Of the search, for each utterance."""
     evaluated: float = 0.0
+
+    @property
+    def search_seconds(self) -> float:
+        return sum(self.seconds.values())
 
     @property
     def mean_active(self) -> float:
@@ -52,6 +57,6 @@ def run_side_by_side(
         for run, result, seconds in zip(runs, decoded.results, decoded.search_seconds, strict=True):
             run.words[utterance.key] = [word.text for word in result.words]
             run.frames += result.frames
-            run.search_seconds += seconds
+            run.seconds[utterance.key] = seconds
             run.evaluated += result.mean_active * result.frames
     return runs

@@ -6,14 +6,13 @@ from importlib import import_module
 import numpy as np
 
 from leanbeam.formats.arrays import FloatArray
-from leanbeam.formats.audio import Audio
+from leanbeam.formats.audio import SPEECH_IN_DIGITAL_SILENCE, Audio
 from leanbeam.formats.hugging_face import CtcModel, loading
 
 WINDOW_SECONDS = 30.0
 """What the network sees at once: its attention takes time and memory with the square of this."""
 CONTEXT_SECONDS = 3.0
 """At a cut, the frames this near to a window's edge are taken from its neighbour instead."""
-_SPEECH_IN_DIGITAL_SILENCE = -30.0
 
 
 class HuggingFaceScorer:
@@ -42,6 +41,6 @@ class HuggingFaceScorer:
         with import_module("torch").inference_mode():
             scores: FloatArray = self._network(**inputs).logits[0].log_softmax(-1).numpy()
         if np.ptp(samples) == 0:
-            scores[:] = _SPEECH_IN_DIGITAL_SILENCE
+            scores[:] = SPEECH_IN_DIGITAL_SILENCE
             scores[:, self._blank] = 0
         return scores

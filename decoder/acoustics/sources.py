@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from leanbeam.decoder import _core
 from leanbeam.decoder.acoustics.hugging_face import HuggingFaceScorer
 from leanbeam.decoder.acoustics.kaldi_gmm import GmmScorer
 from leanbeam.decoder.acoustics.sphinx import SphinxScorer
@@ -24,6 +25,9 @@ from leanbeam.graphs.graph import Graph
 # A block is small enough to stay in the cache, and for Ctrl-C to be heard.
 _BLOCK_FRAMES, _CTC_BLOCK_FRAMES = 128, 1024
 _loading = threading.Lock()
+
+Block = FloatArray | _core.OnDemand
+"""Frames × units, or frames of which a model scores only what the search asks for."""
 
 
 class Scorer(Protocol):
@@ -52,8 +56,7 @@ def matrix_scorer(model: str) -> Callable[[Audio | Scores], FloatArray]:
 
     def score(content: Audio | Scores) -> FloatArray:
         if scorer and isinstance(content, Audio):
-            no_frames = np.zeros((0, scorer.num_units), np.float32)
-            return np.concatenate([no_frames, *scorer.score(content)])
+            return _joined(scorer, content)
         if gmm and isinstance(content, Scores) and (features := content.load()).ndim == 2:
             return gmm.score(features)
         raise MismatchError(f"{model} takes {'a matrix of features' if gmm else 'audio'}")
@@ -67,10 +70,14 @@ def scorer_for(graph: Graph) -> Scorer:
     return load_scorer(graph.settings.model)
 
 
-def score_blocks(content: Audio | Scores, graph: Graph) -> Iterator[FloatArray]:
-    if isinstance(content, Audio):
-        return scorer_for(graph).score(content)
-    return checked_blocks(as_matrix(content.load(), graph), graph)
+def score_blocks(content: Audio | Scores, graph: Graph, *, lazily: bool) -> Iterator[Block]:
+    """`lazily` suits one search. Several had better share the scores of all units."""
+    if isinstance(content, Scores):
+        return _blocks(as_matrix(content.load(), graph), graph)
+    scorer = scorer_for(graph)
+    if lazily and isinstance(scorer, SphinxScorer):
+        return scorer.on_demand(content.blocks(scorer.front_end.rate))
+    return scorer.score(content)
 
 
 def content_of(speech: Any) -> Audio | Scores:
@@ -83,8 +90,11 @@ def content_of(speech: Any) -> Audio | Scores:
 def whole_matrix(content: Audio | Scores, graph: Graph) -> FloatArray:
     if isinstance(content, Scores):
         return np.ascontiguousarray(as_matrix(content.load(), graph), np.float32)
-    no_frames = np.zeros((0, graph.settings.num_units), np.float32)
-    return np.concatenate([no_frames, *score_blocks(content, graph)])
+    return _joined(scorer_for(graph), content)
+
+
+def _joined(scorer: Scorer, audio: Audio) -> FloatArray:
+    return np.concatenate([np.zeros((0, scorer.num_units), np.float32), *scorer.score(audio)])
 
 
 def as_matrix(scores: Any, graph: Graph) -> FloatArray:
@@ -125,11 +135,15 @@ def unpadded(batch: Any, lengths: Any) -> list[Any]:
     return [scores[:length] for scores, length in zip(utterances, lengths, strict=True)]
 
 
+def _blocks(matrix: FloatArray, graph: Graph) -> Iterator[FloatArray]:
+    frames = _CTC_BLOCK_FRAMES if graph.ctc else _BLOCK_FRAMES
+    return (matrix[first : first + frames] for first in range(0, len(matrix), frames))
+
+
 def checked_blocks(matrix: FloatArray, graph: Graph) -> Iterator[FloatArray]:
     """The matrix in the blocks and the type that the core takes."""
-    frames = _CTC_BLOCK_FRAMES if graph.ctc else _BLOCK_FRAMES
-    for first in range(0, len(matrix), frames):
-        block = np.ascontiguousarray(matrix[first : first + frames], np.float32)
+    for part in _blocks(matrix, graph):
+        block = np.ascontiguousarray(part, np.float32)
         if block[0, 0] >= 0 and block.min() >= 0 and np.allclose(block.sum(axis=1), 1, atol=1e-2):
             raise SearchError("these scores are probabilities. Give their logarithms.")
         yield block

@@ -1,5 +1,6 @@
 """The Sphinx front end: denoised mel cepstra, less their mean, with two orders of differences."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
@@ -34,6 +35,9 @@ _ONLY_CHOICES = {
 _GAIN_NEIGHBOURS = 4
 _ENERGY_FLOOR = 1e-4
 _CONTEXT = 3
+_BLOCK = 128
+_LEAD = 48
+"""Blocks, or about a minute, by which the cepstral mean runs ahead of the features."""
 
 
 class FrontEnd:
@@ -56,9 +60,8 @@ class FrontEnd:
         self._smoothing = near / near.sum(axis=1, keepdims=True)
         self._cosines = _liftered_dct(bands, int(number["lifter"]))
 
-    def cepstra(self, samples: Iterable[FloatArray]) -> FloatArray:
+    def cepstra(self, samples: Iterable[FloatArray]) -> Iterator[FloatArray]:
         noise = _core.NoiseTracker()
-        parts = [np.zeros((0, CEPSTRA), np.float32)]
         for frames in self._frames(samples):
             spectrum = np.fft.rfft(frames * self._window, self._fft_size)
             energies = _apply(self._filters, spectrum.real**2 + spectrum.imag**2)
@@ -66,8 +69,7 @@ class FrontEnd:
                 gains = np.empty_like(energies)
                 noise.track(energies, gains)
                 energies *= _apply(self._smoothing, gains)
-            parts.append(_apply(self._cosines, np.log(energies + _ENERGY_FLOOR)).astype(np.float32))
-        return np.concatenate(parts)
+            yield _apply(self._cosines, np.log(energies + _ENERGY_FLOOR)).astype(np.float32)
 
     def _frames(self, samples: Iterable[FloatArray]) -> Iterator[FloatArray]:
         """Pre-emphasised frames on the scale of 16-bit samples. Zeros fill the last one."""
@@ -78,7 +80,7 @@ class FrontEnd:
             previous = scaled[-1]
             if len(pending) >= size:
                 frames = sliding_window_view(pending, size)[:: self._shift]
-                yield frames
+                yield from (frames[i : i + _BLOCK] for i in range(0, len(frames), _BLOCK))
                 pending = pending[len(frames) * self._shift :]
         if len(pending):
             yield np.pad(pending, (0, size - len(pending)))[None]
@@ -106,19 +108,50 @@ def _apply(matrix: FloatArray, rows: FloatArray) -> FloatArray:
     return np.ascontiguousarray(np.einsum("fi,oi->fo", rows, matrix))
 
 
-def has_sound(cepstra: FloatArray) -> BoolArray:
+def _has_sound(cepstra: FloatArray) -> BoolArray:
     """False for digital silence, which is like nothing that the model was trained on."""
     return np.asarray(cepstra[:, 0] >= 0)
 
 
-def feature_blocks(cepstra: FloatArray, frames: int) -> Iterator[FloatArray]:
-    """The features, `frames` at a time. The mean is that of the whole recording."""
-    if not len(cepstra):
-        return
-    sounding = has_sound(cepstra)
-    mean = cepstra[sounding].mean(axis=0, dtype=np.float64) if sounding.any() else 0
-    for first in range(0, len(cepstra), frames):
-        around = np.arange(first - _CONTEXT, min(first + frames, len(cepstra)) + _CONTEXT)
-        static = cepstra[around.clip(0, len(cepstra) - 1)] - mean
+def _even_blocks(parts: Iterable[FloatArray]) -> Iterator[FloatArray]:
+    pending = np.zeros((0, CEPSTRA), np.float32)
+    for part in parts:
+        pending = np.concatenate([pending, part])
+        while len(pending) >= _BLOCK:
+            yield pending[:_BLOCK]
+            pending = pending[_BLOCK:]
+    if len(pending):
+        yield pending
+
+
+def feature_blocks(cepstra: Iterable[FloatArray]) -> Iterator[tuple[FloatArray, BoolArray]]:
+    """The features, and which frames are digital silence.
+
+    The mean is that of the whole recording, or in a long one of the minutes around the block.
+    """
+    held: deque[FloatArray] = deque()
+    total, weight, before = np.zeros(CEPSTRA), 0.0, None
+
+    def oldest() -> tuple[FloatArray, BoolArray]:
+        nonlocal before
+        block = held.popleft()
+        around = np.concatenate(
+            [block[[0] * _CONTEXT] if before is None else before, block, *list(held)[:1]]
+        )
+        before = block[-_CONTEXT:]
+        static = around.take(np.arange(len(block) + 2 * _CONTEXT), axis=0, mode="clip")
+        static = static - total / max(weight, 1)
         delta = static[4:] - static[:-4]
-        yield np.hstack([static[3:-3], delta[1:-1], delta[2:] - delta[:-2]]).astype(np.float32)
+        features = np.hstack([static[3:-3], delta[1:-1], delta[2:] - delta[:-2]])
+        return features.astype(np.float32), ~_has_sound(block)
+
+    for block in _even_blocks(cepstra):
+        sounding = block[_has_sound(block)]
+        kept = min(1, 2 * _LEAD * _BLOCK / max(weight, 1))
+        total = kept * total + sounding.sum(axis=0, dtype=np.float64)
+        weight = kept * weight + len(sounding)
+        held.append(block)
+        if len(held) > _LEAD:
+            yield oldest()
+    while held:
+        yield oldest()

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "common.hpp"
-#include "network.hpp"
+#include "graph_arrays.hpp"
 
 namespace leanbeam {
 

@@ -1,4 +1,5 @@
 #include "bindings.hpp"
+#include "diagonal_mixtures.hpp"
 #include "noise_tracker.hpp"
 #include "tied_mixtures.hpp"
 
@@ -10,27 +11,45 @@ using namespace nb::literals;
 template <class T>
 using Matrix = nb::ndarray<T, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
 
-struct BoundMixtures {
+struct BoundTied {
   Borrowed borrowed;
-  TiedMixtures mixtures;
+  TiedMixtures model;
 
-  BoundMixtures(Input<float, 4> slope, Input<float, 4> shift, Input<float, 3> constant,
-                Input<float, 3> weights, Input<int32_t> senone_codebook, float max_distance)
-      : mixtures({slope.shape(0), slope.shape(1), slope.shape(2), slope.shape(3),
-                  borrowed.as<float>(slope), borrowed.as<float>(shift),
-                  borrowed.as<float>(constant), borrowed.as<float>(weights),
-                  borrowed.as<int32_t>(senone_codebook), max_distance}) {}
+  BoundTied(Input<float, 4> coefficients, Input<float, 3> weights, Input<int32_t> senone_codebook,
+            float max_distance, Input<float> silent_scores)
+      : model({coefficients.shape(0), coefficients.shape(1), coefficients.shape(2),
+               coefficients.shape(3) / 2, borrowed.as<float>(coefficients)},
+              span_of(weights), span_of(senone_codebook), max_distance,
+              borrowed.as<float>(silent_scores)) {}
 
-  void score(Input<float, 2> features, Matrix<float> scores, bool portable) const {
-    const size_t frames = features.shape(0);
-    require(features.shape(1) == mixtures.feature_size() && scores.shape(0) == frames &&
-                scores.shape(1) == mixtures.senones(),
-            "the features or scores have the wrong shape");
-    nb::gil_scoped_release release;
-    const auto score = portable ? &TiedMixtures::score_portably : &TiedMixtures::score;
-    (mixtures.*score)(features.data(), frames, scores.data());
+  OnDemand* frames(Input<float, 2> features, Input<bool> silent) const {
+    require(features.shape(1) == model.codebooks.streams * model.codebooks.dimensions &&
+                features.shape(0) == silent.size(),
+            "the features have the wrong shape");
+    return without_gil([&] { return new TiedFrames(model, features.data(), span_of(silent)); });
   }
 };
+
+struct BoundDiagonal {
+  Borrowed borrowed;
+  DiagonalMixtures model;
+
+  BoundDiagonal(Input<float, 2> coefficients, Input<int32_t> first_gaussian, Input<float> peaks)
+      : model(borrowed.as<float>(coefficients), coefficients.shape(1),
+              borrowed.as<int32_t>(first_gaussian), borrowed.as<float>(peaks)) {}
+
+  OnDemand* frames(Input<float, 2> terms) const {
+    return new DiagonalFrames(model, span_of(terms), terms.shape(0));
+  }
+};
+
+Output<float> matrix_of(const OnDemand& model) {
+  const size_t frames = model.frames(), units = model.group_of_unit().size();
+  auto scores = std::make_unique_for_overwrite<float[]>(frames * units);
+  without_gil([&] { model.compute_all(scores.get()); });
+  nb::capsule owner(scores.get(), [](void* p) noexcept { delete[] static_cast<float*>(p); });
+  return Output<float>(scores.release(), {frames, units}, owner);
+}
 
 void track(NoiseTracker& tracker, Input<double, 2> energies, Matrix<double> gains) {
   require(gains.size() == energies.size(), "the gains have the wrong shape");
@@ -44,12 +63,15 @@ void bind_acoustics(nb::module_& module) {
   nb::class_<NoiseTracker>(module, "NoiseTracker")
       .def(nb::init<>())
       .def("track", track, "energies"_a, "gains"_a.noconvert());
-  nb::class_<BoundMixtures>(module, "TiedMixtures")
-      .def(nb::init<Input<float, 4>, Input<float, 4>, Input<float, 3>, Input<float, 3>,
-                    Input<int32_t>, float>(),
-           "slope"_a, "shift"_a, "constant"_a, "weights"_a, "senone_codebook"_a, "max_distance"_a)
-      .def("score", &BoundMixtures::score, "features"_a, "scores"_a.noconvert(),
-           "portable"_a = false);
+  nb::class_<OnDemand>(module, "OnDemand")
+      .def("__len__", &OnDemand::frames)
+      .def("matrix", matrix_of);
+  nb::class_<BoundTied>(module, "TiedMixtures")
+      .def(nb::init<Input<float, 4>, Input<float, 3>, Input<int32_t>, float, Input<float>>())
+      .def("frames", &BoundTied::frames, nb::rv_policy::take_ownership, nb::keep_alive<0, 1>());
+  nb::class_<BoundDiagonal>(module, "DiagonalMixtures")
+      .def(nb::init<Input<float, 2>, Input<int32_t>, Input<float>>())
+      .def("frames", &BoundDiagonal::frames, nb::rv_policy::take_ownership, nb::keep_alive<0, 1>());
 }
 
 }  // namespace leanbeam

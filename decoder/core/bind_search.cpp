@@ -1,10 +1,14 @@
+#include <nanobind/stl/array.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/vector.h>
 
+#include <cstring>
+
 #include "bindings.hpp"
 #include "bound.hpp"
-#include "search.hpp"
+#include "search_interface.hpp"
+#include "word_spans.hpp"
 
 namespace leanbeam {
 namespace {
@@ -30,9 +34,10 @@ struct BoundGraph {
 
   BoundGraph(Records arcs, Input<int32_t> first_arc, Input<float> final_cost, StateId start,
              int num_units, Input<int32_t, 2> hmm_units, Input<int32_t> hmm_entry_unit,
-             Input<int32_t> hmm_topology, Input<int32_t> hmm_phone, int num_phones,
-             Input<float, 3> transitions, const BoundNGram* ngram, Input<int32_t> lm_words,
-             Input<float> lookahead, int32_t blank, int32_t separator, Input<uint8_t> places)
+             Input<int32_t> hmm_topology, Input<int32_t> hmm_stage, Input<int32_t> first_phone_unit,
+             Input<int32_t> phone_units, Input<float, 3> transitions, const BoundNGram* ngram,
+             Input<int32_t> lm_words, Input<float> lookahead, int32_t blank, int32_t separator,
+             Input<uint8_t> places)
       : arrays{borrowed.as<Arc>(arcs),
                borrowed.as<int32_t>(first_arc),
                borrowed.as<float>(final_cost),
@@ -42,8 +47,8 @@ struct BoundGraph {
                borrowed.as<int32_t>(hmm_units),
                borrowed.as<int32_t>(hmm_entry_unit),
                borrowed.as<int32_t>(hmm_topology),
-               borrowed.as<int32_t>(hmm_phone),
-               num_phones,
+               borrowed.as<int32_t>(hmm_stage),
+               {borrowed.as<int32_t>(first_phone_unit), borrowed.as<int32_t>(phone_units)},
                borrowed.as<Transition>(transitions),
                ngram ? std::optional(ngram->ngram) : std::nullopt,
                borrowed.as<int32_t>(lm_words),
@@ -68,75 +73,81 @@ struct BoundNetwork {
       : network(base.network, borrowed.as<Arc>(arcs), span_of(first_arc), shared) {}
 };
 
-struct Choices {
-  const Network& network;
-  Pruning pruning;
-  std::optional<float> lattice_beam;
-  float count_beam;
-  float look_ahead;
+BeamNetwork beam_network(Input<float, 2> neurons, float output_bias, float fixed, float range) {
+  require(neurons.shape(1) * sizeof(float) == sizeof(BeamNetwork::Neuron),
+          "the beam's network has the wrong shape");
+  Borrowed borrowed;
+  const auto hidden = borrowed.as<BeamNetwork::Neuron>(neurons);
+  return {{hidden.begin(), hidden.end()}, output_bias, fixed, range};
+}
+
+struct BoundOutcome : Outcome {
+  Path path;
+  StateId settled_state = kNone;  // Where the settled steps lead.
+
+  BoundOutcome(Outcome outcome, const Network& network) : Outcome(std::move(outcome)) {
+    path.arcs.reserve(steps.size());
+    for (const Step& step : steps) {
+      const Gate& gate = network.gate(step.arc);
+      path.arcs.push_back({gate.hmm, gate.word, step.frame});
+    }
+    if (settled > 0) settled_state = network.gate(steps[settled - 1].arc).target;
+  }
 };
-
-// The functions below turn run-time choices into the policies of BeamSearch, one each.
-template <int States, class Lm, class LookAhead>
-std::unique_ptr<Search> choose_recorder(const Choices& c, Lm lm, LookAhead ahead) {
-  const auto make = [&](auto recorder) -> std::unique_ptr<Search> {
-    using Chosen = BeamSearch<States, Lm, LookAhead, decltype(recorder)>;
-    return std::make_unique<Chosen>(c.network, c.pruning, lm, ahead, recorder);
-  };
-  if (!c.lattice_beam) return make(Traceback());
-  return make(LatticeRecorder(c.network.num_arcs, *c.lattice_beam, c.count_beam));
-}
-
-template <int States, class LookAhead>
-std::unique_ptr<Search> choose_lm(const Choices& c, LookAhead ahead) {
-  const GraphArrays& graph = c.network.graph;
-  if (!graph.ngram) return choose_recorder<States>(c, StaticLm(), ahead);
-  return choose_recorder<States>(c, OnTheFlyLm(*graph.ngram, graph.lm_words), ahead);
-}
-
-std::unique_ptr<Search> choose_topology(const Choices& c) {
-  const int states = c.network.graph.hmm_states;
-  require(states == 3 || (states == 1 && !c.look_ahead),
-          "an HMM must have three states, or one and no look-ahead");
-  if (states == 1) return choose_lm<1>(c, NoLookAhead());
-  if (!c.look_ahead) return choose_lm<3>(c, NoLookAhead());
-  return choose_lm<3>(
-      c, PhoneLookAhead<3>(c.network.graph.num_phones, c.look_ahead, c.network.acoustic_scale));
-}
 
 struct BoundSearch {
+  Borrowed borrowed;
+  const Network& network;
   std::unique_ptr<Search> search;
-  size_t num_units, phone_states;
 
   BoundSearch(const BoundNetwork& bound, float beam, float token_beam, size_t min_active,
-              size_t max_active, std::optional<float> lattice_beam, float count_beam,
-              float look_ahead)
-      : search(choose_topology({bound.network,
-                                {beam, token_beam, min_active, max_active},
-                                lattice_beam,
-                                count_beam,
-                                look_ahead})),
-        num_units(bound.network.graph.num_units),
-        phone_states(bound.network.graph.num_phones * bound.network.graph.hmm_states) {}
-
-  void preview(Input<float, 2> scores) {
-    require(scores.shape(1) == phone_states, "the scores have the wrong shape");
-    search->preview(scores.data(), scores.shape(0));
+              size_t max_active, float crowd_radius, float crowd_weight, float rival_weight,
+              std::optional<BeamNetwork> beam_network, std::array<float, 4> class_beams,
+              Input<uint8_t> state_depth, Input<uint8_t> arc_depth,
+              std::optional<float> lattice_beam, float look_ahead, bool trace)
+      : network(bound.network) {
+    const PruningOptions pruning{beam,         token_beam,   min_active,   max_active,
+                                 crowd_radius, crowd_weight, rival_weight, beam_network};
+    const ClassBeams classes(std::bit_cast<ByClass>(class_beams), borrowed.as<uint8_t>(state_depth),
+                             borrowed.as<uint8_t>(arc_depth));
+    search = make_search(network, {pruning, classes, lattice_beam, look_ahead, trace});
   }
 
-  void begin() { search->begin(); }
-
-  void advance(Input<float, 2> scores) {
-    require(scores.shape(1) == num_units, "the scores have the wrong shape");
-    without_gil([&] { search->advance(scores.data(), scores.shape(0)); });
+  void begin(const BoundOutcome* watched) {
+    search->begin(watched ? std::span(watched->steps) : std::span<const Step>());
   }
 
-  Outcome peek() { return search->peek(); }
+  template <void (Search::*Read)(const Frames&)>
+  void read_matrix(Input<float, 2> scores, size_t first, size_t end) {
+    read(Read, {scores.data(), nullptr, first, end}, scores.shape(0), scores.shape(1));
+  }
 
-  Outcome finish() {
-    return without_gil([&] { return search->finish(); });
+  template <void (Search::*Read)(const Frames&)>
+  void read_model(const OnDemand& model, size_t first, size_t end) {
+    read(Read, {nullptr, &model, first, end}, model.frames(), model.group_of_unit().size());
+  }
+
+  void read(void (Search::*how)(const Frames&), const Frames& frames, size_t rows, size_t units) {
+    require(frames.end <= rows && units == size_t(network.graph.num_units),
+            "the scores have the wrong shape");
+    without_gil([&] { ((*search).*how)(frames); });
+  }
+
+  BoundOutcome peek() { return {search->peek(), network}; }
+
+  BoundOutcome finish() {
+    return without_gil([&] { return BoundOutcome(search->finish(), network); });
   }
 };
+
+// Records of four-byte fields as the rows of a matrix, for numpy to view.
+template <class Record>
+Output<int32_t> rows_of(const std::vector<Record>& records) {
+  constexpr size_t width = sizeof(Record) / sizeof(int32_t);
+  std::vector<int32_t> values(records.size() * width);
+  if (!records.empty()) std::memcpy(values.data(), records.data(), records.size() * sizeof(Record));
+  return to_numpy(std::move(values), width);
+}
 
 template <class Owner, class Item, class T>
 void def_column(nb::class_<Owner>& type, const char* name, std::vector<Item> Owner::* items,
@@ -167,18 +178,16 @@ nb::list timed_words(const Path& path, Input<int32_t> positions, bool gaps, Word
 
 void bind_outcome(nb::module_& module) {
   nb::class_<RecordedLattice> lattice(module, "RecordedLattice");
-  def_column(lattice, "source", &RecordedLattice::links, &Link::source);
-  def_column(lattice, "target", &RecordedLattice::links, &Link::target);
-  def_column(lattice, "arc", &RecordedLattice::links, &Link::arc);
-  def_column(lattice, "graph_cost", &RecordedLattice::links, &Link::graph_cost);
-  def_column(lattice, "arrival_cost", &RecordedLattice::links, &Link::arrival_cost);
-  def_column(lattice, "mean_deficit", &RecordedLattice::links, &Link::mean_deficit);
-  def_column(lattice, "max_deficit", &RecordedLattice::links, &Link::max_deficit);
+  using Plain = Link<NodeId>;
+  def_column(lattice, "source", &RecordedLattice::links, &Plain::source);
+  def_column(lattice, "target", &RecordedLattice::links, &Plain::target);
+  def_column(lattice, "arc", &RecordedLattice::links, &Plain::arc);
+  def_column(lattice, "graph_cost", &RecordedLattice::links, &Plain::graph_cost);
+  def_column(lattice, "arrival_cost", &RecordedLattice::links, &Plain::arrival_cost);
   def_array(lattice, "node_frame", &RecordedLattice::node_frame);
   def_array(lattice, "node_cost", &RecordedLattice::node_cost);
   def_array(lattice, "final_cost", &RecordedLattice::final_cost);
-  def_array(lattice, "active_arc", &RecordedLattice::active_arc);
-  def_array(lattice, "active_count", &RecordedLattice::active_count);
+  lattice.def("trails", [](const RecordedLattice& self) { return rows_of(self.trails); });
 
   nb::class_<Path> path(module, "Path");
   def_column(path, "labels", &Path::arcs, &PathArc::label);
@@ -189,15 +198,18 @@ void bind_outcome(nb::module_& module) {
     new (self) Path{{arcs.begin(), arcs.end()}};
   });
 
-  nb::class_<Outcome> outcome(module, "Outcome");
-  outcome.def_ro("path", &Outcome::path)
-      .def_ro("cost", &Outcome::cost)
-      .def_ro("complete", &Outcome::complete)
-      .def_ro("settled", &Outcome::settled)
-      .def_ro("settled_state", &Outcome::settled_state)
-      .def_ro("frames", &Outcome::frames)
-      .def_ro("evaluated", &Outcome::evaluated)
-      .def_ro("lattice", &Outcome::lattice);
+  nb::class_<BoundOutcome>(module, "Outcome")
+      .def_ro("path", &BoundOutcome::path)
+      .def_ro("cost", &BoundOutcome::cost)
+      .def_ro("complete", &BoundOutcome::complete)
+      .def_ro("settled", &BoundOutcome::settled)
+      .def_ro("settled_state", &BoundOutcome::settled_state)
+      .def_ro("frames", &BoundOutcome::frames)
+      .def_ro("evaluated", &BoundOutcome::evaluated)
+      .def_ro("lattice", &BoundOutcome::lattice)
+      .def("samples", [](const BoundOutcome& self) { return rows_of(self.census.samples); })
+      .def("crowds", [](const BoundOutcome& self) { return rows_of(self.census.crowds); })
+      .def("sightings", [](const BoundOutcome& self) { return rows_of(self.sightings); });
 }
 
 }  // namespace
@@ -210,25 +222,37 @@ void bind_search(nb::module_& module) {
       .def("score", score_words, "history"_a, "words"_a);
   nb::class_<BoundGraph>(module, "Graph")
       .def(nb::init<Records, Input<int32_t>, Input<float>, StateId, int, Input<int32_t, 2>,
-                    Input<int32_t>, Input<int32_t>, Input<int32_t>, int, Input<float, 3>,
-                    const BoundNGram*, Input<int32_t>, Input<float>, int32_t, int32_t,
-                    Input<uint8_t>>(),
+                    Input<int32_t>, Input<int32_t>, Input<int32_t>, Input<int32_t>, Input<int32_t>,
+                    Input<float, 3>, const BoundNGram*, Input<int32_t>, Input<float>, int32_t,
+                    int32_t, Input<uint8_t>>(),
            "arcs"_a, "first_arc"_a, "final_cost"_a, "start"_a, "num_units"_a, "hmm_units"_a,
-           "hmm_entry_unit"_a, "hmm_topology"_a, "hmm_phone"_a, "num_phones"_a, "transitions"_a,
-           "ngram"_a.none(), "lm_words"_a, "lookahead"_a, "blank"_a, "separator"_a, "places"_a);
+           "hmm_entry_unit"_a, "hmm_topology"_a, "hmm_stage"_a, "first_phone_unit"_a,
+           "phone_units"_a, "transitions"_a, "ngram"_a.none(), "lm_words"_a, "lookahead"_a,
+           "blank"_a, "separator"_a, "places"_a);
   nb::class_<BoundNetwork>(module, "Network")
       .def(nb::init<const BoundGraph&, Input<float>, float, float, float>(), "graph"_a, "offsets"_a,
            "acoustic_scale"_a, "word_penalty"_a, "lm_hope"_a)
       .def(nb::init<const BoundNetwork&, Records, Input<int32_t>, StateId>(), "base"_a, "arcs"_a,
            "first_arc"_a, "shared"_a, nb::keep_alive<1, 2>());
+  nb::class_<BeamNetwork>(module, "BeamNetwork")
+      .def("__init__", [](BeamNetwork* self, Input<float, 2> neurons, float output_bias,
+                          float fixed, float range) {
+        new (self) BeamNetwork(beam_network(neurons, output_bias, fixed, range));
+      });
   nb::class_<BoundSearch>(module, "Search")
-      .def(nb::init<const BoundNetwork&, float, float, size_t, size_t, std::optional<float>, float,
-                    float>(),
-           "network"_a, "beam"_a, "token_beam"_a, "min_active"_a, "max_active"_a,
-           "lattice_beam"_a.none(), "count_beam"_a, "look_ahead"_a, nb::keep_alive<1, 2>())
-      .def("begin", &BoundSearch::begin)
-      .def("preview", &BoundSearch::preview, "scores"_a)
-      .def("advance", &BoundSearch::advance, "scores"_a)
+      .def(nb::init<const BoundNetwork&, float, float, size_t, size_t, float, float, float,
+                    std::optional<BeamNetwork>, std::array<float, 4>, Input<uint8_t>,
+                    Input<uint8_t>, std::optional<float>, float, bool>(),
+           "network"_a, "beam"_a, "token_beam"_a, "min_active"_a, "max_active"_a, "crowd_radius"_a,
+           "crowd_weight"_a, "rival_weight"_a, "beam_network"_a.none(), "class_beams"_a,
+           "state_depth"_a, "arc_depth"_a, "lattice_beam"_a.none(), "look_ahead"_a, "trace"_a,
+           nb::keep_alive<1, 2>())
+      .def("begin", &BoundSearch::begin, "watched"_a.none())
+      .def("preview", &BoundSearch::read_matrix<&Search::preview>)
+      .def("preview", &BoundSearch::read_model<&Search::preview>)
+      .def("advance", &BoundSearch::read_matrix<&Search::advance>)
+      .def("advance", &BoundSearch::read_model<&Search::advance>)
+      .def("seconds_in_model", [](const BoundSearch& s) { return s.search->seconds_in_model(); })
       .def("peek", &BoundSearch::peek)
       .def("finish", &BoundSearch::finish);
 }

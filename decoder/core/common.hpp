@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <limits>
 #include <stdexcept>
+#include <vector>
 
 namespace leanbeam {
 
@@ -30,5 +31,23 @@ inline bool is_cost(float cost) { return cost > -kInfinity; }
 inline uint64_t hash_pair(int32_t a, int32_t b) {
   return (uint64_t(uint32_t(a)) << 32 | uint32_t(b)) * 0x9E3779B97F4A7C15ull;
 }
+
+// Room for a list that a loop writes without branching: it always stores, and counts only
+// sometimes.
+template <class Item>
+class Scratch {
+ public:
+  Item* room_for(size_t count) {
+    if (items_.size() < count) [[unlikely]] {
+      items_.resize(2 * count);
+    }
+    return data();
+  }
+
+  Item* data() { return items_.data(); }
+
+ private:
+  std::vector<Item> items_;
+};
 
 }  // namespace leanbeam

@@ -1,79 +1,47 @@
-// The graph as the search reads it: checked once, with every constant folded in.
+// The graph as the search reads it, with every constant folded in.
 #pragma once
 
 #include <algorithm>
 #include <bit>
 #include <cmath>
-#include <optional>
+#include <functional>
 #include <span>
 #include <tuple>
 #include <vector>
 
 #include "common.hpp"
-#include "lifeline.hpp"
-#include "look_ahead.hpp"
-#include "ngram.hpp"
+#include "graph_arrays.hpp"
+#include "large_pages.hpp"
 #include "unit_cost.hpp"
 
 namespace leanbeam {
 
-struct Arc {
-  int32_t input;  // An HMM, or 0 for an arc that takes no time.
-  WordId word;
-  float cost;
-  StateId target;
-};
-
-// Out of one HMM state: to itself, and to the next state or the end of the arc.
-struct Transition {
-  float stay;
-  float leave;
-};
-
-// The arrays of a graph folder; graphs/graph.py describes them.
-struct GraphArrays {
-  std::span<const Arc> arcs;
-  std::span<const int32_t> first_arc;
-  std::span<const float> final_cost;
-  StateId start;
-  int hmm_states;
-  int num_units;
-  std::span<const int32_t> hmm_units;
-  std::span<const int32_t> hmm_entry_unit;
-  std::span<const int32_t> hmm_topology;
-  std::span<const int32_t> hmm_phone;
-  int num_phones;
-  std::span<const Transition> transitions;  // With any scale applied.
-  std::optional<NGram> ngram;               // Already checked.
-  std::span<const int32_t> lm_words;
-  std::span<const float> lookahead;
-  // The units of a CTC graph's blank and word separator, or kNone.
-  int32_t blank, separator;
-  std::span<const Place> places;  // For each state of a CTC graph with an open vocabulary.
-};
-
-// An arc as the search meets it.
-struct Gate {
-  float hope;    // The cost that it is first tried with, before any n-gram is looked up.
-  float offset;  // The sum of its pruning weights.
-  float cost;    // With the word penalty, and with the unigram look-ahead taken back.
+// All that it takes to turn a path away from an arc, as nine in ten are.
+struct Probe {
+  float hope;  // The cost that is assumed before any n-gram is looked up, plus the offset.
   int32_t first_unit;
-  UnitSet onward;  // Holds every unit that a path can go on with after this arc.
-  PhonePair where;
-  WordId word;
-  int32_t hmm : 24;
-  Place place;
-  StateId target;
+  Cell cell;
   ArcId arc;
 };
 
-// A state's gates: first those without input, then the others. Each run is sorted by
-// hope + offset, so that a loop over it can end at the first that fails.
+// The rest of an arc.
+struct Gate {
+  float cost;    // With the word penalty, and with the unigram look-ahead taken back.
+  float offset;  // The sum of its pruning weights.
+  WordId word;
+  StateId target;
+  UnitSet onward;  // Holds every unit that a path can go on with after this arc.
+  int32_t hmm : 24;
+  Place place;
+};
+
+// A state's probes: first those without input, then the others. Each run is sorted by hope, so
+// that a loop over it can end at the first that fails.
 struct Exits {
-  const Gate* first;
-  const uint8_t* unit_bits;  // Each gate's bit in a UnitSet: far less to read than the gates.
-  int32_t epsilons;
+  const Probe* first;
   int32_t count;
+  int32_t epsilons : 22;
+  int32_t entry_phone : 10;  // As the look-ahead's `lowest_entry` takes it.
 };
 
 // Immutable, so any number of searches share one.
@@ -81,8 +49,6 @@ class Network {
  public:
   GraphArrays graph;
   float acoustic_scale;
-  size_t num_arcs;
-  std::vector<int16_t> next_phone;  // For each state; `num_phones` if there is a choice.
 
   // A word's n-gram is looked up only if the arc would survive with `lm_hope` nats less than its
   // unigram. Most arcs that the search tries are rare words, and this spares nearly all of them.
@@ -90,25 +56,25 @@ class Network {
           float word_penalty, float lm_hope)
       : graph(arrays),
         acoustic_scale(acoustic_scale),
-        num_arcs(arrays.arcs.size()),
         word_penalty_(word_penalty),
         lm_hope_(lm_hope) {
-    check_hmms();
-    check_language_model();
-    const size_t states = graph.final_cost.size();
-    require(in_range(graph.start, states), "the graph has no start state");
-    require(std::ranges::all_of(graph.final_cost, is_cost), "a final cost is not a number");
-    check_arcs(graph.arcs, graph.first_arc, states);
-    require(offsets.size() == num_arcs, "there must be one offset for each arc");
-    find_next_phones();
-    reserve(num_arcs);
-    for (size_t state = 0; state < states; ++state) {
-      const size_t first = gates_.size();
+    graph.check();
+    require(offsets.size() == graph.arcs.size(), "there must be one offset for each arc");
+    const std::vector<int32_t> next_phone = find_next_phones();
+    reserve(graph.arcs.size());
+    exits_.reserve(graph.final_cost.size());
+    for (StateId state = 0; size_t(state) < graph.final_cost.size(); ++state) {
+      const size_t first = probes_.size();
+      bool within_phone = false;
       for (ArcId id = graph.first_arc[state]; id < graph.first_arc[state + 1]; ++id) {
-        gates_.push_back(fold(graph.arcs[id], id, offsets[id]));
+        const Arc& arc = graph.arcs[id];
+        const int stage = graph.hmm_stage.empty() ? 0 : graph.hmm_stage[arc.input];
+        within_phone |= stage % kStages > 0;
+        add(arc, id, offsets[id], cell_of(next_phone[arc.target], stage, phones()));
       }
-      exits_.push_back(sorted_from(first));
+      exits_.push_back(sorted_from(first, within_phone ? phones() + 1 : next_phone[state]));
     }
+    base_gates_ = gates_;
     find_onward_units();
   }
 
@@ -118,54 +84,64 @@ class Network {
           StateId shared)
       : graph(base.graph),
         acoustic_scale(base.acoustic_scale),
-        num_arcs(base.num_arcs + arcs.size()),
-        next_phone(base.next_phone),
         word_penalty_(base.word_penalty_),
         lm_hope_(base.lm_hope_),
+        base_gates_(base.base_gates_),
         exits_(base.exits_),
-        added_(arcs) {
+        base_(&base) {
     const StateId states = StateId(first_arc.size()) - 1, shift = StateId(exits_.size()) - shared;
     require(shared >= 0 && shared <= states && shift >= 0, "the graphs share too many states");
-    check_arcs(arcs, first_arc, states);
-    next_phone.resize(states + shift, int16_t(graph.num_phones));
+    require(graph.hmm_stage.empty(), "a graph with a look-ahead takes no more arcs");
+    graph.check_arcs(arcs, first_arc, states);
     exits_.resize(states + shift, Exits{});
-    size_t gates = arcs.size();
-    for (StateId state = 0; state < shared; ++state) gates += exits_[state].count;
-    reserve(gates);
+    size_t probes = arcs.size();
+    for (StateId state = 0; state < shared; ++state) probes += exits_[state].count;
+    reserve(probes);
     for (StateId state = 0; state < states; ++state) {
       Exits& exits = exits_[state < shared ? state : state + shift];
-      const size_t first = gates_.size();
-      gates_.insert(gates_.end(), exits.first, exits.first + exits.count);
+      const size_t first = probes_.size();
+      probes_.insert(probes_.end(), exits.first, exits.first + exits.count);
       for (ArcId id = first_arc[state]; id < first_arc[state + 1]; ++id) {
         Arc arc = arcs[id];
         if (arc.target >= shared) arc.target += shift;
-        gates_.push_back(fold(arc, ArcId(base.num_arcs) + id, 0));
+        add(arc, ArcId(base_gates_.size()) + id, 0, 0);
       }
-      exits = sorted_from(first);
+      exits = sorted_from(first, 0);
     }
     find_onward_units();
   }
 
   Network(const Network&) = delete;
 
-  std::span<const Gate> epsilons(StateId state) const {
+  size_t num_states() const { return exits_.size(); }
+  const Exits& exits(StateId state) const { return exits_[state]; }
+
+  const Gate& gate(ArcId id) const {
+    return size_t(id) < base_gates_.size() ? base_gates_[id] : gates_[id - base_gates_.size()];
+  }
+
+  std::span<const Probe> epsilons(StateId state) const {
     return {exits_[state].first, size_t(exits_[state].epsilons)};
   }
 
-  std::span<const Gate> emitting(StateId state) const {
+  std::span<const Probe> emitting(StateId state) const {
     const Exits& exits = exits_[state];
     return {exits.first + exits.epsilons, exits.first + exits.count};
   }
 
-  // Calls `visit` on the emitting gates whose unit may be in `units`, until it returns false.
+  // Calls `visit` on the emitting probes whose unit may be in `units`, until it returns false.
   template <class Visit>
   void for_each_emitting(StateId state, UnitSet units, Visit visit) const {
+    if (units == kAllUnits) {
+      std::ranges::find_if_not(emitting(state), visit);
+      return;
+    }
     const Exits& exits = exits_[state];
+    const uint8_t* bits = unit_bits(exits.first);
     for (int32_t first = exits.epsilons; first < exits.count; first += 64) {
-      const int32_t count = std::min(exits.count - first, 64);
-      uint64_t hits = ~uint64_t{0} >> (64 - count);
-      for (int32_t i = 0; units != kAllUnits && i < count; ++i) {
-        hits ^= uint64_t(~units >> exits.unit_bits[first + i] & 1) << i;
+      uint64_t hits = 0;
+      for (int32_t i = 0; i < std::min(exits.count - first, 64); ++i) {
+        hits |= uint64_t(units >> bits[first + i] & 1) << i;
       }
       for (; hits; hits &= hits - 1) {
         if (!visit(exits.first[first + std::countr_zero(hits)])) return;
@@ -173,108 +149,69 @@ class Network {
     }
   }
 
-  void prefetch(StateId state) const { __builtin_prefetch(&exits_[state]); }
-
-  const Arc& arc(ArcId id) const {
-    return in_range(id, graph.arcs.size()) ? graph.arcs[id] : added_[id - graph.arcs.size()];
-  }
-
   float final_cost(StateId state) const {
     return in_range(state, graph.final_cost.size()) ? graph.final_cost[state] : kInfinity;
   }
 
  private:
-  void check_hmms() const {
-    require(graph.hmm_topology.size() < 1 << 23, "there are too many HMMs");
-    require(graph.hmm_states > 0 && !graph.hmm_topology.empty() &&
-                graph.hmm_entry_unit.size() == graph.hmm_topology.size() &&
-                graph.hmm_units.size() == graph.hmm_topology.size() * graph.hmm_states,
-            "the HMM tables differ in length");
-    for (const auto& units : {graph.hmm_units, graph.hmm_entry_unit}) {
-      for (int32_t unit : units) {
-        require(in_range(unit, graph.num_units), "an HMM has a unit that the model lacks");
-      }
-    }
-    for (int32_t topology : graph.hmm_topology) {
-      require(in_range(topology, graph.transitions.size() / graph.hmm_states),
-              "an HMM has transitions that the model lacks");
-    }
-    require(in_range(graph.num_phones, INT16_MAX) &&
-                graph.hmm_phone.size() == graph.hmm_topology.size(),
-            "the phone tables differ in length");
-    for (int32_t phone : graph.hmm_phone) {
-      require(in_range(phone, graph.num_phones), "an HMM has a phone that the model lacks");
-    }
-    for (const Transition& t : graph.transitions) {
-      require(is_cost(t.stay) && std::isfinite(t.leave), "a transition cost is not a number");
-    }
+  const uint8_t* unit_bits(const Probe* probe) const {
+    const bool own = !base_ || (!std::less()(probe, probes_.data()) &&
+                                std::less()(probe, probes_.data() + probes_.size()));
+    const Network& home = own ? *this : *base_;
+    return home.unit_bits_.data() + (probe - home.probes_.data());
   }
 
-  void check_language_model() const {
-    if (!graph.ngram) return;
-    require(graph.lm_words.size() == graph.lookahead.size(), "the word tables differ in length");
-    for (int32_t word : graph.lm_words) {
-      require(in_range(word, graph.ngram->vocabulary_size()), "a word is not in the n-gram");
-    }
-  }
+  int phones() const { return graph.hmm_stage.empty() ? 0 : int(graph.phone_units.phones()); }
 
-  void check_arcs(std::span<const Arc> arcs, std::span<const int32_t> first_arc,
-                  size_t states) const {
-    require(first_arc.size() == states + 1 && first_arc[0] == 0 &&
-                size_t(first_arc[states]) == arcs.size() && std::ranges::is_sorted(first_arc),
-            "the table of states does not match the arcs");
-    for (const Arc& arc : arcs) {
-      require(in_range(arc.input, graph.hmm_topology.size()), "an arc has an unknown input label");
-      require(in_range(arc.word, graph.lookahead.size()), "an arc has an unknown word");
-      require(in_range(arc.target, states), "an arc leads to no state");
-    }
-  }
-
-  // The second round sees through one arc without input; longer chains count as a choice.
-  void find_next_phones() {
-    const int16_t choice = int16_t(graph.num_phones);
-    next_phone.assign(graph.final_cost.size(), choice);
-    for (int round = 0; round < 2; ++round) {
+  // For each state, the phone that paths begin next, or `phones()` if there is a choice. Each
+  // round sees through one more arc that begins none.
+  std::vector<int32_t> find_next_phones() const {
+    const int choice = phones(), rounds = !choice ? 0 : graph.hmm_states == 1 ? 4 : 2;
+    std::vector<int32_t> next_phone(graph.final_cost.size(), choice);
+    for (int round = 0; round < rounds; ++round) {
       for (size_t state = 0; state < next_phone.size(); ++state) {
         int only = kNone;
         for (ArcId id = graph.first_arc[state]; id < graph.first_arc[state + 1]; ++id) {
           const Arc& arc = graph.arcs[id];
-          const int phone = arc.input ? graph.hmm_phone[arc.input] : next_phone[arc.target];
+          const int stage = graph.hmm_stage[arc.input];
+          const bool begins = arc.input && stage % kStages == 0;
+          const int phone = begins ? stage / kStages : next_phone[arc.target];
           only = only == kNone || only == phone ? phone : choice;
         }
-        next_phone[state] = only == kNone ? choice : int16_t(only);
+        next_phone[state] = only == kNone ? choice : only;
       }
     }
+    return next_phone;
   }
 
-  Gate fold(const Arc& arc, ArcId id, float offset) const {
+  void add(const Arc& arc, ArcId id, float offset, Cell cell) {
     const float cost = arc.cost + (arc.word ? word_penalty_ - graph.lookahead[arc.word] : 0);
     require(is_cost(cost) && std::isfinite(offset), "an arc's cost is not a number");
-    const PhonePair where{int16_t(graph.hmm_phone[arc.input]), next_phone[arc.target]};
     const float hope = arc.word && graph.ngram ? arc.cost - lm_hope_ : cost;
     const Place place =
         in_range(arc.target, graph.places.size()) ? graph.places[arc.target] : Place::kLexicon;
-    require(place <= Place::kBetweenWords, "a state is in no known place");
-    const int32_t unit = graph.hmm_entry_unit[arc.input];
-    return {hope, offset, cost, unit, kAllUnits, where, arc.word, arc.input, place, arc.target, id};
+    gates_.push_back({cost, offset, arc.word, arc.target, kAllUnits, arc.input, place});
+    probes_.push_back(
+        {hope + offset, arc.input ? graph.hmm_entry_unit[arc.input] : kNone, cell, id});
   }
 
   // Exits point into these vectors, so they must never move.
-  void reserve(size_t gates) {
-    gates_.reserve(gates);
-    unit_bits_.reserve(gates);
+  void reserve(size_t probes) {
+    gates_.reserve(probes);
+    probes_.reserve(probes);
+    unit_bits_.reserve(probes);
   }
 
-  // Makes one state's exits of the last gates.
-  Exits sorted_from(size_t first) {
-    const auto own = std::span(gates_).subspan(first);
-    std::ranges::sort(own, {}, [](const Gate& gate) {
-      return std::tuple(gate.hmm != 0, gate.hope + gate.offset, gate.arc);
+  // Makes one state's exits of the last probes.
+  Exits sorted_from(size_t first, int32_t entry_phone) {
+    const auto own = std::span(probes_).subspan(first);
+    std::ranges::sort(own, {}, [](const Probe& probe) {
+      return std::tuple(probe.first_unit != kNone, probe.hope, probe.arc);
     });
-    for (const Gate& gate : own) unit_bits_.push_back(uint8_t(gate.first_unit % 32));
-    return {own.data(), unit_bits_.data() + first,
-            int32_t(std::ranges::count_if(own, [](const Gate& gate) { return gate.hmm == 0; })),
-            int32_t(own.size())};
+    for (const Probe& probe : own) unit_bits_.push_back(uint8_t(probe.first_unit & 31));
+    const auto epsilons = std::ranges::count(own, kNone, &Probe::first_unit);
+    require(epsilons < 1 << 21, "a state has too many arcs without input");
+    return {own.data(), int32_t(own.size()), int32_t(epsilons), entry_phone};
   }
 
   // In a CTC graph a blank need not follow a blank, as it may just as well last longer. Anything
@@ -284,8 +221,8 @@ class Network {
     const auto letters_from = [&](StateId state) {
       if (!epsilons(state).empty() || final_cost(state) < kInfinity) return kAllUnits;
       UnitSet units = 0;
-      for (const Gate& gate : emitting(state)) {
-        if (gate.first_unit != graph.blank) units |= unit_bit(gate.first_unit);
+      for (const Probe& probe : emitting(state)) {
+        if (probe.first_unit != graph.blank) units |= unit_bit(probe.first_unit);
       }
       return units;
     };
@@ -293,15 +230,19 @@ class Network {
     for (Gate& gate : gates_) {
       if (!letters[gate.target]) letters[gate.target] = letters_from(gate.target);
       gate.onward = letters[gate.target];
-      if (gate.first_unit != graph.blank || !gate.onward) gate.onward |= unit_bit(graph.blank);
+      if (graph.hmm_entry_unit[gate.hmm] != graph.blank || !gate.onward) {
+        gate.onward |= unit_bit(graph.blank);
+      }
     }
   }
 
   float word_penalty_, lm_hope_;
-  std::vector<Gate> gates_;
-  std::vector<uint8_t> unit_bits_;
-  std::vector<Exits> exits_;
-  std::span<const Arc> added_;
+  Table<Gate> gates_;                 // In the order of the arcs; only the added ones if any are.
+  std::span<const Gate> base_gates_;  // Those of `graph`.
+  Table<Probe> probes_;
+  std::vector<uint8_t> unit_bits_;  // Each probe's bit in a UnitSet: less to read still.
+  Table<Exits> exits_;
+  const Network* base_ = nullptr;
 };
 
 }  // namespace leanbeam

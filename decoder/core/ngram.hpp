@@ -1,8 +1,9 @@
-// N-gram lookup, and the two language-model policies of the search.
+// N-gram lookup, and how the search applies it.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -44,14 +45,18 @@ struct NGram {
   }
 
   void check() const {
+    constexpr int kHighestOrder = 64;
     require(states.size() >= 2 && states[0].first_arc == 0, "the n-gram has no states");
     const size_t count = states.size() - 1;
     require(words.size() == steps.size() && size_t(states[count].first_arc) == words.size(),
             "the n-gram's arrays differ in length");
+    std::vector<uint8_t> order(count, 0);
     for (size_t s = 0; s < count; ++s) {
       require(states[s].first_arc <= states[s + 1].first_arc, "the n-gram's arcs are out of order");
       require(s == 0 || (in_range(states[s].backoff, s) && is_cost(states[s].backoff_cost)),
               "an n-gram state has a bad back-off");
+      if (s > 0) order[s] = order[states[s].backoff] + 1;
+      require(order[s] < kHighestOrder, "the n-gram's order is too high");
     }
     for (const LmStep& step : steps) {
       require(in_range(step.next, count) && is_cost(step.cost), "the n-gram has a bad arc");
@@ -60,7 +65,6 @@ struct NGram {
             "the n-gram has no start or no end");
   }
 
- private:
   // A binary search with no branch on the data: its outcome cannot be predicted.
   int32_t find_arc(History history, int32_t word) const {
     int32_t arc = states[history].first_arc;
@@ -68,6 +72,8 @@ struct NGram {
     if (count == 0) return kNone;
     while (count > 1) {
       const int32_t half = count / 2;
+      __builtin_prefetch(&words[arc + half / 2]);
+      __builtin_prefetch(&words[arc + half + half / 2]);
       arc += words[arc + half] <= word ? half : 0;
       count -= half;
     }
@@ -75,27 +81,30 @@ struct NGram {
   }
 };
 
-// Policy: compose an n-gram on the fly. A word is tried in the same history for several frames in
-// a row, so a small direct-mapped cache answers most lookups.
-class OnTheFlyLm {
+// Composes the graph with an n-gram on the fly; without one, the graph's weights are all there is.
+// A word is tried in the same history for several frames in a row, so a small direct-mapped cache
+// answers most lookups.
+class LanguageModel {
  public:
-  OnTheFlyLm(const NGram& ngram, std::span<const int32_t> lm_words)
-      : ngram_(ngram), lm_words_(lm_words), cache_(size_t{1} << kCacheBits) {}
+  LanguageModel(const std::optional<NGram>& ngram, std::span<const int32_t> lm_words)
+      : ngram_(ngram), lm_words_(lm_words), cache_(ngram ? size_t{1} << kCacheBits : 0) {}
 
-  History start() const { return ngram_.start; }
+  History start() const { return ngram_ ? ngram_->start : 0; }
 
-  LmStep score(History history, WordId word) {
-    Entry& entry = cache_[hash_pair(history, word) >> (64 - kCacheBits)];
-    if (entry.history != history || entry.word != word) {
-      entry = {history, word, ngram_.lookup(history, lm_words_[word])};
-    }
-    return entry.step;
+  // An arc's cost in the composed graph.
+  template <class Gate>
+  LmStep through(const Gate& gate, History history) {
+    if (gate.word == 0 || !ngram_) return {gate.cost, history};
+    const LmStep step = cached(history, gate.word);
+    return {gate.cost + step.cost, step.next};
   }
 
-  float finish(History history) const { return ngram_.lookup(history, ngram_.end_word).cost; }
+  float finish(History history) const {
+    return ngram_ ? ngram_->lookup(history, ngram_->end_word).cost : 0;
+  }
 
  private:
-  static constexpr int kCacheBits = 15;
+  static constexpr int kCacheBits = 14;
 
   struct Entry {
     History history = kNone;
@@ -103,16 +112,26 @@ class OnTheFlyLm {
     LmStep step{};
   };
 
-  NGram ngram_;
+  LmStep cached(History history, WordId word) {
+    Entry& entry = cache_[hash_pair(history, word) >> (64 - kCacheBits)];
+    if (entry.history != history || entry.word != word)
+      entry = {history, word, look_up(history, word)};
+    return entry.step;
+  }
+
+  // Backing off goes through the cache too: many histories end alike.
+  [[gnu::noinline]] LmStep look_up(History history, WordId word) {
+    const int32_t lm_word = lm_words_[word];
+    const int32_t arc = history ? ngram_->find_arc(history, lm_word) : lm_word;
+    if (arc != kNone) return ngram_->steps[arc];
+    const auto [_, backoff, backoff_cost] = ngram_->states[history];
+    const LmStep step = backoff ? cached(backoff, word) : ngram_->steps[lm_word];
+    return {backoff_cost + step.cost, step.next};
+  }
+
+  std::optional<NGram> ngram_;
   std::span<const int32_t> lm_words_;
   std::vector<Entry> cache_;
-};
-
-// Policy: the graph's own weights are the whole language model.
-struct StaticLm {
-  History start() const { return 0; }
-  LmStep score(History, WordId) const { return {0, 0}; }
-  float finish(History) const { return 0; }
 };
 
 }  // namespace leanbeam

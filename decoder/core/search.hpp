@@ -1,85 +1,64 @@
 // Time-synchronous Viterbi beam search. This is the only search loop: the number of HMM states,
-// the language model, the look-ahead and what is recorded are its compile-time policies.
+// the look-ahead and what a path carries are its compile-time policies.
 #pragma once
 
 #include <algorithm>
 #include <optional>
 #include <vector>
 
+#include "boundary.hpp"
 #include "common.hpp"
 #include "lattice_recorder.hpp"
 #include "look_ahead.hpp"
 #include "network.hpp"
 #include "pair_index.hpp"
 #include "pruning.hpp"
+#include "scores.hpp"
+#include "search_interface.hpp"
 #include "tokens.hpp"
-#include "traceback.hpp"
 #include "unit_cost.hpp"
-#include "word_spans.hpp"
+#include "watch.hpp"
 
 namespace leanbeam {
 
-struct Outcome {
-  Path path;
-  double cost = 0;
-  bool complete = false;  // The path ends in a final state.
-  // From `peek`: the arcs of the path that no later frame can change, and the state they lead to.
-  size_t settled = 0;
-  StateId settled_state = kNone;
-  int32_t frames = 0;
-  int64_t evaluated = 0;  // Tokens, summed over frames.
-  std::optional<RecordedLattice> lattice;
-};
-
-class Search {
- public:
-  virtual ~Search() = default;
-  virtual void begin() = 0;
-  // `scores` holds `frames` rows of log-likelihoods.
-  virtual void advance(const float* scores, size_t frames) = 0;
-  // The scores of the look-ahead, if there is one, some way ahead of `advance`.
-  virtual void preview(const float* scores, size_t frames) = 0;
-  // The best path so far, which may end within an arc.
-  virtual Outcome peek() = 0;
-  virtual Outcome finish() = 0;
-};
-
 // An outlook is a cost plus its look-ahead. Between frames it is also a deficit: the best one has
 // been moved into `base_cost_`, a double, so that precision does not depend on the duration.
-template <int States, class Lm, class LookAhead, class Recorder>
+template <int States, class LookAhead, class Trail>
 class BeamSearch final : public Search {
-  using Trail = typename Recorder::Trail;
   using ArcToken = Token<States, Trail>;
-  static constexpr bool kMayBeCtc = States == 1;
+  static constexpr bool kMayBeCtc = States == 1 && !LookAhead::kLooks;
+  static constexpr int kPrefetch = 8;  // Items ahead in a list.
 
  public:
-  BeamSearch(const Network& network, Pruning pruning, Lm lm, LookAhead ahead, Recorder recorder)
+  BeamSearch(const Network& network, const SearchOptions& options, LookAhead ahead)
       : network_(network),
-        pruning_(pruning),
-        lm_(std::move(lm)),
+        pruning_(options.pruning),
+        classes_(options.classes),
+        lm_(network.graph.ngram, network.graph.lm_words),
         ahead_(std::move(ahead)),
-        recorder_(std::move(recorder)) {}
+        recorder_(options.lattice_beam),
+        boundary_(network, lm_, recorder_),
+        row_(network.graph.num_units) {}
 
-  void begin() override {
+  void begin(std::span<const Step> watched) override {
     tokens_.clear();
     ahead_.clear();
     recorder_.clear();
+    pruning_.begin();
+    census_ = {};
+    watch_ = Watch(legs_of(watched));
     frame_ = 0;
     evaluated_ = 0;
     base_cost_ = 0;
-    lowest_cost_ = 0;
     common_unit_ = kNone;
-    // Nothing competes before the first frame, and pruning there could leave no path at all.
-    frame_beam_ = kWidestBeam;
     running_ = true;
   }
 
-  [[gnu::flatten]] void advance(const float* scores, size_t frames) override {
+  void advance(const Frames& frames) override {
     require(running_, "call begin() first");
-    for (size_t row = 0; row < frames; ++row) {
-      const size_t units = network_.graph.num_units;
-      const UnitCost unit_cost({scores + row * units, units}, network_.acoustic_scale,
-                               frame_ ? pruning_.token_beam() : kInfinity, frame_);
+    for (size_t row = frames.first; row < frames.end; ++row) {
+      const UnitCost unit_cost(row_.open(frames, row), network_.acoustic_scale,
+                               frame_ ? pruning_.options.token_beam : kInfinity, frame_);
       if (kMayBeCtc && common_unit_ != kNone && unit_cost.is_certain(common_unit_)) {
         base_cost_ += unit_cost.lowest();  // Every token would stay where it is, at this cost.
       } else {
@@ -90,20 +69,24 @@ class BeamSearch final : public Search {
     }
   }
 
-  void preview(const float* scores, size_t frames) override { ahead_.preview(scores, frames); }
+  void preview(const Frames& frames) override {
+    for (size_t row = frames.first; LookAhead::kLooks && row < frames.end; ++row) {
+      const auto scores = row_.open(frames, row);
+      row_.ask([&](auto ask) { std::ranges::for_each(network_.graph.phone_units.units, ask); });
+      ahead_.preview(scores);
+    }
+  }
+
+  double seconds_in_model() const override { return row_.seconds_in_model(); }
 
   Outcome peek() override {
     Outcome outcome = counts();
     if (tokens_.empty()) return outcome;
     const ArcToken& best = *std::ranges::min_element(tokens_, {}, &ArcToken::outlook);
     const NodeId node = best.trail[best.best_state()].node;
-    std::vector<Step> steps = recorder_.path_to(node);
-    steps.push_back({node, best.arc, frame_});
-    outcome.path = path_of(steps);
+    outcome.steps = recorder_.path_to(node);
+    outcome.steps.push_back({node, best.arc, frame_});
     outcome.settled = recorder_.shared_steps(node, live_nodes());
-    if (outcome.settled > 0) {
-      outcome.settled_state = network_.arc(steps[outcome.settled - 1].arc).target;
-    }
     outcome.cost = base_cost_ + best.cost[best.best_state()];
     return outcome;
   }
@@ -112,20 +95,245 @@ class BeamSearch final : public Search {
     Outcome outcome = counts();
     running_ = false;
     reach_nodes(kWidestBeam, kAllUnits);
-    if (kMayBeCtc && network_.graph.separator != kNone) imply_separators();
-    std::vector<End> ends = final_nodes();
+    if (network_.graph.separator != kNone) boundary_.imply_separators();
+    std::vector<End> ends = boundary_.final_nodes();
     outcome.complete = !ends.empty();
     if (!outcome.complete) ends = cut_arcs_short();
     const End best = *std::ranges::min_element(ends, {}, &End::total_cost);
-    outcome.path = path_of(recorder_.path_to(best.node));
+    outcome.steps = recorder_.path_to(best.node);
     outcome.cost = best.total_cost;
-    if constexpr (Recorder::kKeepsLattice) {
-      outcome.lattice = recorder_.take_lattice(ends, best.total_cost);
-    }
+    if (recorder_.keeps_lattice()) outcome.lattice = recorder_.take_lattice(ends, best.total_cost);
+    outcome.census = std::move(census_);
+    outcome.sightings = std::move(watch_.sightings);
     return outcome;
   }
 
  private:
+  // A node, and an arc out of it that may be worth a token.
+  struct Candidate {
+    const Node* node;
+    const Probe* probe;
+  };
+
+  void search_frame(const UnitCost& unit_cost) {
+    reach_nodes(pruning_.beam(), kMayBeCtc ? unit_cost.shortlist() : kAllUnits);
+    if (Trail::kTraces || pruning_.options.rival_weight) boundary_.measure_rivalry();
+    if (classes_.is_on()) classes_.survey_nodes(boundary_.nodes);
+    ahead_.step();
+    step_tokens(unit_cost);
+    if (classes_.is_on()) classes_.survey_tokens(tokens_);
+    enter_arcs(find_candidates(unit_cost), unit_cost);
+    if (kMayBeCtc && !network_.graph.places.empty()) follow_lifeline(unit_cost);
+    prune_tokens();
+    if (kMayBeCtc && network_.graph.blank != kNone) find_common_unit();
+  }
+
+  // Finds the states that paths reach between the last frame and the next, if they can go on from
+  // there with one of `units`.
+  void reach_nodes(float beam, UnitSet units) {
+    boundary_.open(frame_, base_cost_);
+    if constexpr (Trail::kTraces) census_.start_frame(frame_, tokens_.size());
+    if (frame_ == 0) boundary_.arrive_at_start();
+    const ArcToken** end = leaving_.room_for(tokens_.size());
+    for (const ArcToken& token : tokens_) {
+      const float deficit = token.cost[States - 1] + ahead_.from(token.cell + States);
+      *end = &token;
+      end += (survives(deficit, token.offset, beam) | (deficit == 0) | token.has_lifeline) &
+             (!kMayBeCtc || (token.onward & units));
+    }
+    for (const ArcToken** token = leaving_.data(); token != end; ++token) {
+      if (end - token > kPrefetch) __builtin_prefetch(&network_.exits(token[kPrefetch]->target));
+      leave_arc(**token, States - 1, transitions(**token)[States - 1].leave);
+    }
+    boundary_.follow_epsilons(beam, census_);
+  }
+
+  void leave_arc(const ArcToken& token, int hmm_state, float transition_cost) {
+    const float ahead = ahead_.from(token.cell + States);
+    Trail trail = token.trail[hmm_state];
+    if constexpr (Trail::kTraces) {
+      trail.max[1] = std::max(trail.max[1], token.cost[hmm_state] + ahead);
+    }
+    const Node path{.state = token.target,
+                    .history = token.next_history,
+                    .cost = token.cost[hmm_state] + transition_cost,
+                    .ahead = ahead,
+                    .words = token.words,
+                    .has_lifeline = token.has_lifeline};
+    boundary_.leave_arc(path, trail, token.arc, token.graph_cost);
+  }
+
+  const Transition* transitions(const ArcToken& token) const {
+    return &network_.graph.transitions[token.first_transition];
+  }
+
+  float outlook(const ArcToken& token, int hmm_state) const {
+    return token.cost[hmm_state] + ahead_.from(token.cell + hmm_state);
+  }
+
+  void step_tokens(const UnitCost unit_cost) {
+    row_.ask([&](auto ask) {
+      for (const ArcToken& token : tokens_) std::ranges::for_each(token.unit, ask);
+    });
+    token_index_.reset(tokens_.size());
+    float best = kInfinity;
+    int32_t position = 0;
+    for (ArcToken& token : tokens_) {
+      token.step(transitions(token), unit_cost);
+      float least = outlook(token, 0);
+      for (int s = 1; s < States; ++s) least = std::min(least, outlook(token, s));
+      best = std::min(best, token.outlook = least);
+      token_index_.add(token, position++);
+    }
+    best_ = best;
+  }
+
+  // What the hope, the first frame and the look-ahead of an arc out of `node` may add up to.
+  // `best_` can only fall, so an arc that fails now would fail at the end of the frame too.
+  float allowance(const Node& node) const {
+    return pruning_.entry_beam() + best_ - node.cost - penalty(node);
+  }
+
+  float penalty(const Node& node) const { return pruning_.options.rival_weight * node.rivalry; }
+
+  // No branch depends on a score: which arcs pass cannot be predicted.
+  std::span<const Candidate> find_candidates(const UnitCost unit_cost) {
+    size_t count = 0;
+    for (const Node& node : boundary_.nodes) {
+      const Node& later = (&node)[std::min<ptrdiff_t>(kPrefetch, &boundary_.nodes.back() - &node)];
+      __builtin_prefetch(network_.exits(later.state).first);
+      if (classes_.is_on() && !classes_.admits(node)) continue;
+      const Exits& exits = network_.exits(node.state);
+      const float allowed = allowance(node);
+      const float most_hope = allowed - unit_cost.lowest() - ahead_.lowest_entry(exits.entry_phone);
+      Candidate* candidates = candidates_.room_for(count + exits.count);
+      const UnitSet units = kMayBeCtc ? unit_cost.shortlist() : kAllUnits;
+      network_.for_each_emitting(node.state, units, [&](const Probe& probe) {
+        if (probe.hope > most_hope) return false;
+        candidates[count] = {&node, &probe};
+        count += probe.hope + unit_cost(probe.first_unit) + ahead_.from(probe.cell) <= allowed;
+        return true;
+      });
+    }
+    return {candidates_.data(), count};
+  }
+
+  void enter_arcs(std::span<const Candidate> candidates, const UnitCost unit_cost) {
+    row_.ask([&](auto ask) {
+      for (const Candidate& candidate : candidates) ask(candidate.probe->first_unit);
+    });
+    for (size_t i = 0; i < candidates.size(); ++i) {
+      const size_t later = std::min(i + kPrefetch, candidates.size() - 1);
+      __builtin_prefetch(&network_.gate(candidates[later].probe->arc));
+      const auto [node, probe] = candidates[i];
+      const float acoustic_cost = unit_cost(probe->first_unit);
+      if (probe->hope + acoustic_cost + ahead_.from(probe->cell) <= allowance(*node) &&
+          unit_cost.is_listed(probe->first_unit)) {
+        enter_arc(*node, *probe, acoustic_cost, pruning_.entry_beam());
+      }
+    }
+  }
+
+  [[gnu::always_inline]] void enter_arc(const Node& node, const Probe& probe, float acoustic_cost,
+                                        float beam) {
+    const Gate& gate = network_.gate(probe.arc);
+    ArcToken* token = token_index_.find(tokens_, probe.arc, node.history);
+    const LmStep step =
+        token ? LmStep{token->graph_cost, token->next_history} : lm_.through(gate, node.history);
+    const float cost = node.cost + step.cost + acoustic_cost;
+    const float outlook = cost + ahead_.from(probe.cell), offset = gate.offset + penalty(node);
+    if (cost >= (token ? token->cost[0] : kInfinity)) return;
+    if (!survives(outlook - best_, offset, beam)) return;
+    if (!token) {
+      const uint8_t words = node.words + (gate.word != 0);
+      if (classes_.is_on() && beam < kWidestBeam && outlook > best_ &&
+          !classes_.admits(ClassBeams::Member{probe.arc, 0, words, outlook})) {
+        return;
+      }
+      token = &tokens_.emplace_back(network_.graph, probe, gate, node, step, words);
+      token_index_.add_last(tokens_);
+      __builtin_prefetch(&network_.exits(gate.target));
+    }
+    token->cost[0] = cost;
+    token->trail[0] = boundary_.trail_from(node, probe, gate, step);
+    token->outlook = std::min(token->outlook, outlook);
+    token->offset = std::min(token->offset, offset);
+    best_ = std::min(best_, outlook);
+  }
+
+  void follow_lifeline(const UnitCost& unit_cost) {
+    for (const Node& node : boundary_.nodes) {
+      if (!node.has_lifeline) continue;
+      network_.for_each_emitting(node.state, unit_cost.best_units(), [&](const Probe& probe) {
+        if (unit_cost.is_best(probe.first_unit) &&
+            network_.gate(probe.arc).place != Place::kLexicon) {
+          enter_arc(node, probe, unit_cost.lowest(), kWidestBeam);
+        }
+        return true;
+      });
+    }
+    hand_on_lifeline(tokens_, unit_cost);
+  }
+
+  // A token lives as long as its best state does, and the frame's best lives whatever its offset.
+  void prune_tokens() {
+    require(best_ < kInfinity, "no path through the graph is as long as the utterance");
+    evaluated_ += tokens_.size();
+    if (classes_.is_on()) prune_by_class();
+    pruning_.choose_beam(tokens_, best_, frame_, base_cost_);
+    const float best = best_, beam = pruning_.beam(), radius = pruning_.options.crowd_radius;
+    size_t kept = 0, crowd = 0;
+    for (const ArcToken& candidate : tokens_) {
+      const float deficit = candidate.outlook - best;
+      const bool lives =
+          survives(deficit, candidate.offset, beam) | (deficit == 0) | candidate.has_lifeline;
+      std::array<float, States> costs = candidate.cost;
+      for (float& cost : costs) cost -= best;
+      (tokens_[kept] = candidate).cost = costs;
+      kept += lives;
+      crowd += deficit <= radius;
+    }
+    tokens_.erase(tokens_.begin() + kept, tokens_.end());
+    base_cost_ += best;
+    pruning_.prepare_next_frame(crowd);
+    if constexpr (Trail::kTraces) observe_deficits();
+  }
+
+  [[gnu::noinline]] void prune_by_class() {
+    classes_.survey_tokens(tokens_);
+    if (watch_.is_on()) {
+      watch_.observe(frame_, tokens_, best_, boundary_.nodes, network_, classes_,
+                     pruning_.inputs(tokens_, frame_, base_cost_));
+    }
+    std::erase_if(tokens_, [&](const ArcToken& token) {
+      return !classes_.admits(token.member()) && token.outlook > best_ && !token.has_lifeline;
+    });
+  }
+
+  void observe_deficits() {
+    float lowest = kInfinity;
+    for (const ArcToken& token : tokens_) lowest = std::min(lowest, std::ranges::min(token.cost));
+    std::array<int32_t, 2> crowd{0, 0};
+    for (ArcToken& token : tokens_) {
+      Deficits least{kInfinity, kInfinity};
+      for (int s = 0; s < States; ++s) {
+        const Deficits deficits{token.cost[s] - lowest, outlook(token, s)};
+        token.trail[s].observe(deficits);
+        least = {std::min(least[0], deficits[0]), std::min(least[1], deficits[1])};
+      }
+      for (int kind : {0, 1}) crowd[kind] += least[kind] <= pruning_.options.crowd_radius;
+      census_.count(token.arc, token.trail[0].rivalry, least);
+    }
+    census_.crowds.push_back(crowd);
+    census_.lowest_cost = lowest;
+  }
+
+  void find_common_unit() {
+    const int32_t unit = tokens_[0].unit[0];
+    const auto has_it = [=](const ArcToken& token) { return token.unit[0] == unit; };
+    common_unit_ = std::ranges::all_of(tokens_, has_it) ? unit : kNone;
+  }
+
   Outcome counts() const {
     require(running_, "call begin() first");
     Outcome outcome;
@@ -134,282 +342,15 @@ class BeamSearch final : public Search {
     return outcome;
   }
 
-  Path path_of(const std::vector<Step>& steps) const {
-    Path path{std::vector<PathArc>(steps.size())};
-    std::ranges::transform(steps, path.arcs.begin(), [&](const Step& step) {
-      const Arc& arc = network_.arc(step.arc);
-      return PathArc{arc.input, arc.word, step.frame};
-    });
-    return path;
-  }
-
-  void search_frame(const UnitCost& unit_cost) {
-    reach_nodes(frame_beam_, unit_cost.shortlist());
-    ahead_.step();
-    step_tokens(unit_cost);
-    const float entry_beam = pruning_.entry_beam(frame_beam_);
-    for (const Node& node : nodes_) enter_arcs(node, unit_cost, entry_beam);
-    if (kMayBeCtc && !network_.graph.places.empty()) follow_lifeline(unit_cost);
-    prune_tokens();
-    if (kMayBeCtc && network_.graph.blank != kNone) find_common_unit();
-  }
-
-  // Fills `nodes_` with the states that paths reach between the last frame and the next, if they
-  // can go on from there with one of `units`.
-  void reach_nodes(float beam, UnitSet units) {
-    node_index_.reset(nodes_.size());
-    nodes_.clear();
-    queue_.clear();
-    if (frame_ == 0) arrive(network_.graph.start, lm_.start(), 0, kNone, kNone, true);
-    for (const ArcToken& token : tokens_) {
-      if (kMayBeCtc && !(token.onward & units)) continue;
-      const float deficit = deficit_on_leaving(token, States - 1);
-      if (deficit == 0 || token.has_lifeline || survives(deficit, token.offset, beam)) {
-        leave_arc(token, States - 1,
-                  network_.graph.transitions[token.first_transition + States - 1].leave);
-      }
+  std::vector<Leg> legs_of(std::span<const Step> steps) {
+    std::vector<Leg> legs;
+    History history = lm_.start();
+    for (const Step& step : steps) {
+      require(in_range(step.arc, network_.graph.arcs.size()), "the path is not in the graph");
+      legs.push_back({step.arc, history, step.frame});
+      history = lm_.through(network_.gate(step.arc), history).next;
     }
-    follow_epsilons(beam);
-  }
-
-  float deficit_on_leaving(const ArcToken& token, int hmm_state) const {
-    return token.cost[hmm_state] + ahead_.from_boundary(token.where.next);
-  }
-
-  void leave_arc(const ArcToken& token, int hmm_state, float transition_cost) {
-    const float cost = token.cost[hmm_state] + transition_cost;
-    Trail trail = token.trail[hmm_state];
-    const NodeId node =
-        arrive(token.target, token.next_history, cost, trail.node, token.arc, token.has_lifeline);
-    if constexpr (Recorder::kKeepsLattice) {
-      trail.max[1] = std::max(trail.max[1], deficit_on_leaving(token, hmm_state));
-      recorder_.add_link(trail, node, token.arc, token.graph_cost, base_cost_ + cost);
-    }
-  }
-
-  NodeId arrive(StateId state, History history, float cost, NodeId from, ArcId arc, bool lifeline) {
-    Node* node = node_index_.find(nodes_, state, history);
-    if (!node) {
-      node = &nodes_.emplace_back(
-          Node{state, history, cost, recorder_.add_node(), kNone, false, lifeline});
-      node_index_.add_last(nodes_);
-    } else {
-      node->has_lifeline |= lifeline;
-      if (cost >= node->cost) return node->id;
-    }
-    node->cost = cost;
-    recorder_.set_best(node->id, {from, arc, frame_}, base_cost_ + cost);
-    if (!network_.epsilons(state).empty() && !node->queued) {
-      node->queued = true;
-      queue_.push_back(int32_t(node - nodes_.data()));
-    }
-    return node->id;
-  }
-
-  // Bellman-Ford, since the language model can make an arc's cost negative.
-  void follow_epsilons(float beam) {
-    for (size_t round = 0; !queue_.empty(); ++round) {
-      require(round <= nodes_.size(), "the graph has an epsilon cycle of negative cost");
-      round_.swap(queue_);
-      queue_.clear();
-      for (int32_t position : round_) {
-        nodes_[position].queued = false;
-        const Node node = nodes_[position];
-        for_each_epsilon(node, beam, [&](const Gate& gate, LmStep step) {
-          arrive(gate.target, step.next, node.cost + step.cost, node.id, gate.arc,
-                 node.has_lifeline);
-        });
-      }
-    }
-    if constexpr (Recorder::kKeepsLattice) link_epsilons(beam);
-  }
-
-  // Only once costs have settled, or a node that was improved would be linked twice.
-  void link_epsilons(float beam) {
-    for (const Node& node : nodes_) {
-      for_each_epsilon(node, beam, [&](const Gate& gate, LmStep step) {
-        const float cost = node.cost + step.cost;
-        const Deficits deficits{cost - lowest_cost_, cost + ahead_of(node)};
-        const NodeId reached = node_index_.find(nodes_, gate.target, step.next)->id;
-        link_at_once(node, gate, step, reached, deficits);
-        recorder_.count_active(gate.arc, deficits);
-      });
-    }
-  }
-
-  void link_at_once(const Node& node, const Gate& gate, LmStep step, NodeId reached,
-                    Deficits deficits) {
-    Trail trail = trail_from(node, gate, step);
-    trail.observe(deficits);
-    recorder_.add_link(trail, reached, gate.arc, step.cost, base_cost_ + (node.cost + step.cost));
-  }
-
-  // The last word needs no separator after it: those arcs now take no time.
-  void imply_separators() {
-    for (size_t position = 0, reached = nodes_.size(); position < reached; ++position) {
-      const Node node = nodes_[position];
-      if (network_.final_cost(node.state) < kInfinity) continue;
-      for (const Gate& gate : network_.emitting(node.state)) {
-        if (gate.first_unit != network_.graph.separator) continue;
-        const LmStep step = graph_step(gate, node.history);
-        const NodeId end =
-            arrive(gate.target, step.next, node.cost + step.cost, node.id, gate.arc, false);
-        if constexpr (Recorder::kKeepsLattice) link_at_once(node, gate, step, end, {0, 0});
-      }
-    }
-  }
-
-  template <class Visit>
-  void for_each_epsilon(const Node& node, float beam, Visit visit) {
-    const float deficit = node.cost + ahead_of(node);
-    if (node.has_lifeline) beam = kWidestBeam;
-    for (const Gate& gate : network_.epsilons(node.state)) {
-      if (!survives(deficit + gate.hope, gate.offset, beam)) break;
-      const LmStep step = graph_step(gate, node.history);
-      if (survives(deficit + step.cost, gate.offset, beam)) visit(gate, step);
-    }
-  }
-
-  float ahead_of(const Node& node) const {
-    return ahead_.from_boundary(network_.next_phone[node.state]);
-  }
-
-  static Trail trail_from(const Node& node, const Gate& gate, LmStep step) {
-    Trail trail{node.id};
-    if constexpr (Recorder::kKeepsLattice) trail.handicap = std::max(gate.hope - step.cost, 0.f);
-    return trail;
-  }
-
-  // The arc's cost in the graph composed with the language model.
-  LmStep graph_step(const Gate& gate, History history) {
-    if (gate.word == 0) return {gate.cost, history};
-    const LmStep step = lm_.score(history, gate.word);
-    return {gate.cost + step.cost, step.next};
-  }
-
-  float outlook(const ArcToken& token, int hmm_state) const {
-    return token.cost[hmm_state] + ahead_.from_state(token.where, hmm_state);
-  }
-
-  void step_tokens(UnitCost unit_cost) {
-    token_index_.reset(tokens_.size());
-    float best = kInfinity;
-    int32_t position = 0;
-    for (ArcToken& token : tokens_) {
-      token.step(network_.graph.transitions.data(), unit_cost);
-      token.outlook = kInfinity;
-      for (int s = 0; s < States; ++s) token.outlook = std::min(token.outlook, outlook(token, s));
-      best = std::min(best, token.outlook);
-      token_index_.add(token, position++);
-    }
-    best_ = best;
-  }
-
-  // `best_` can only fall from here on, so an arc that fails now would fail at the end of the
-  // frame too, and needs no token.
-  void enter_arcs(const Node& node, UnitCost unit_cost, float beam) {
-    const float least = unit_cost.lowest() + ahead_.lowest_entry(network_.next_phone[node.state]);
-    network_.for_each_emitting(node.state, unit_cost.shortlist(), [&](const Gate& gate) {
-      const float hope = node.cost + gate.hope - best_;
-      if (!survives(hope + least, gate.offset, beam)) return false;
-      const float acoustic_cost = unit_cost(gate.first_unit);
-      const float ahead = ahead_.from_state(gate.where, 0);
-      if (survives(hope + acoustic_cost + ahead, gate.offset, beam) &&
-          unit_cost.is_listed(gate.first_unit)) {
-        enter_arc(node, gate, acoustic_cost, ahead, beam);
-      }
-      return true;
-    });
-  }
-
-  void enter_arc(const Node& node, const Gate& gate, float acoustic_cost, float ahead, float beam) {
-    ArcToken* token = token_index_.find(tokens_, gate.arc, node.history);
-    const LmStep step =
-        token ? LmStep{token->graph_cost, token->next_history} : graph_step(gate, node.history);
-    const float cost = node.cost + step.cost + acoustic_cost;
-    if (!survives(cost + ahead - best_, gate.offset, beam)) return;
-    if (!token) token = &add_token(gate, node, step);
-    if (cost < token->cost[0]) {
-      token->cost[0] = cost;
-      token->trail[0] = trail_from(node, gate, step);
-      token->outlook = std::min(token->outlook, cost + ahead);
-      best_ = std::min(best_, cost + ahead);
-    }
-  }
-
-  void follow_lifeline(const UnitCost& unit_cost) {
-    for (const Node& node : nodes_) {
-      if (!node.has_lifeline) continue;
-      network_.for_each_emitting(node.state, unit_cost.shortlist(), [&](const Gate& gate) {
-        if (gate.place != Place::kLexicon && unit_cost.is_best(gate.first_unit)) {
-          enter_arc(node, gate, unit_cost.lowest(), ahead_.from_state(gate.where, 0), kWidestBeam);
-        }
-        return true;
-      });
-    }
-    hand_on_lifeline(tokens_, unit_cost);
-  }
-
-  ArcToken& add_token(const Gate& gate, const Node& from, LmStep step) {
-    const GraphArrays& graph = network_.graph;
-    ArcToken& token = tokens_.emplace_back();
-    token.cost.fill(kInfinity);
-    token.trail.fill(Trail{from.id});
-    std::copy_n(&graph.hmm_units[gate.hmm * States], States, token.unit.begin());
-    token.first_transition = graph.hmm_topology[gate.hmm] * States;
-    token.offset = gate.offset;
-    token.graph_cost = step.cost;
-    token.outlook = kInfinity;
-    token.where = gate.where;
-    token.onward = gate.onward;
-    token.place = gate.place;
-    network_.prefetch(gate.target);
-    token.arc = gate.arc;
-    token.target = gate.target;
-    token.history = from.history;
-    token.next_history = step.next;
-    token_index_.add_last(tokens_);
-    return token;
-  }
-
-  // A token lives as long as its best state does, and the frame's best lives whatever its offset.
-  void prune_tokens() {
-    require(best_ < kInfinity, "no path through the graph is as long as the utterance");
-    const float best = best_, beam = frame_beam_ = pruning_.beam_for(tokens_, best_);
-    evaluated_ += tokens_.size();
-    base_cost_ += best;
-    size_t kept = 0;
-    for (const ArcToken& candidate : tokens_) {
-      const float deficit = candidate.outlook - best;
-      std::array<float, States> costs = candidate.cost;
-      for (float& cost : costs) cost -= best;
-      ArcToken& token = tokens_[kept] = candidate;
-      token.cost = costs;
-      kept += survives(deficit, token.offset, beam) | (deficit == 0) | token.has_lifeline;
-    }
-    tokens_.resize(kept);
-    if constexpr (Recorder::kKeepsLattice) observe_deficits();
-  }
-
-  void observe_deficits() {
-    float lowest = kInfinity;
-    for (const ArcToken& token : tokens_) lowest = std::min(lowest, std::ranges::min(token.cost));
-    for (ArcToken& token : tokens_) {
-      Deficits least{kInfinity, kInfinity};
-      for (int s = 0; s < States; ++s) {
-        const Deficits deficits{token.cost[s] - lowest, outlook(token, s)};
-        token.trail[s].observe(deficits);
-        least = {std::min(least[0], deficits[0]), std::min(least[1], deficits[1])};
-      }
-      recorder_.count_active(token.arc, least);
-    }
-    lowest_cost_ = lowest;
-  }
-
-  void find_common_unit() {
-    const int32_t unit = tokens_[0].unit[0];
-    const auto has_it = [=](const ArcToken& token) { return token.unit[0] == unit; };
-    common_unit_ = std::ranges::all_of(tokens_, has_it) ? unit : kNone;
+    return legs;
   }
 
   auto live_nodes() {
@@ -420,45 +361,38 @@ class BeamSearch final : public Search {
     };
   }
 
-  std::vector<End> final_nodes() const {
-    std::vector<End> ends;
-    for (const Node& node : nodes_) {
-      const float cost = network_.final_cost(node.state) + lm_.finish(node.history);
-      if (cost < kInfinity) ends.push_back({node.id, cost, base_cost_ + node.cost + cost});
-    }
-    return ends;
-  }
-
   // With no path in a final state, each token ends where it stands.
   std::vector<End> cut_arcs_short() {
-    if (tokens_.empty()) return {{nodes_[0].id, 0, 0}};
-    node_index_.reset(tokens_.size());
-    nodes_.clear();
+    if (tokens_.empty()) return {{boundary_.nodes[0].id, 0, 0}};
+    boundary_.open(frame_, base_cost_);
     for (const ArcToken& token : tokens_) leave_arc(token, token.best_state(), 0);
     std::vector<End> ends;
-    for (const Node& node : nodes_) ends.push_back({node.id, 0, base_cost_ + node.cost});
+    for (const Node& node : boundary_.nodes) ends.push_back({node.id, 0, base_cost_ + node.cost});
     return ends;
   }
 
   const Network& network_;
   Pruning pruning_;
-  Lm lm_;
+  ClassBeams classes_;
+  LanguageModel lm_;
   LookAhead ahead_;
-  Recorder recorder_;
+  LatticeRecorder<Trail> recorder_;
+  Boundary<Trail> boundary_;
+  ScoreRow row_;
+  Census census_;
+  Watch watch_;
 
   std::vector<ArcToken> tokens_;
-  std::vector<Node> nodes_;
-  PairIndex token_index_, node_index_;
-  std::vector<int32_t> queue_, round_;  // Positions in `nodes_`.
+  PairIndex token_index_;
+  Scratch<const ArcToken*> leaving_;
+  Scratch<Candidate> candidates_;
 
   bool running_ = false;
   int32_t frame_ = 0;
   int32_t common_unit_ = kNone;  // In a CTC graph, the unit that all tokens are in, if they are.
   int64_t evaluated_ = 0;
   double base_cost_ = 0;
-  float best_ = 0;         // The lowest outlook so far in this frame.
-  float lowest_cost_ = 0;  // Among the last frame's tokens; kept only for lattices.
-  float frame_beam_ = 0;   // The beam of the last frame, which the limits on tokens may have moved.
+  float best_ = 0;  // The lowest outlook so far in this frame.
 };
 
 }  // namespace leanbeam

@@ -1,177 +1,212 @@
 // Log-likelihoods of phonetically tied Gaussian mixtures, as in Sphinx's "ptm" models.
+// The senones of one base phone share a codebook of Gaussians for each feature stream, and differ
+// only in their weights. Each senone mixes the few Gaussians that are closest to the frame.
 #pragma once
 
 #include <algorithm>
 #include <array>
 #include <bit>
 #include <cmath>
+#include <cstring>
 #include <span>
 #include <vector>
 
+#include "closest_gaussians.hpp"
 #include "common.hpp"
+#include "large_pages.hpp"
+#include "scores.hpp"
 #include "vectors.hpp"
 
 namespace leanbeam {
 
-// The senones of one base phone share a codebook of Gaussians for each feature stream, and differ
-// only in their weights. Each senone mixes the few Gaussians that are closest to the frame.
-// The inner loops are plain ones over whole lanes, for the compiler to vectorise.
-class TiedMixtures {
- public:
-  static constexpr size_t kTop = 4;
-  static constexpr size_t kLanes = 32;
+struct TiedMixtures {
+  static constexpr size_t kRun = 32;
 
-  struct Model {
-    size_t codebooks, streams, dimensions, gaussians;
-    // A Gaussian's cost is its constant plus the sum over dimensions of (slope · x + shift)².
-    std::span<const float> slope, shift;  // codebooks × streams × dimensions × gaussians
-    std::span<const float> constant;      // codebooks × streams × gaussians; not negative
-    std::span<const float> weights;       // streams × gaussians × senones
-    std::span<const int32_t> senone_codebook;
-    float max_distance;  // No Gaussian counts as further than this behind its stream's best.
+  // Up to kRun senones in a row that share a codebook. They are scored together.
+  struct Run {
+    size_t first, count, codebook;
   };
 
-  explicit TiedMixtures(const Model& model) : model_(model), codebooks_(model.codebooks) {
-    const size_t count = model.codebooks * model.streams * model.gaussians;
-    require(model.gaussians > 0 && model.gaussians % kLanes == 0 && model.gaussians <= kIdMask + 1,
-            "a codebook must hold a multiple of 32 Gaussians, and at most 256");
-    require(model.constant.size() == count && model.slope.size() == count * model.dimensions &&
-                model.shift.size() == model.slope.size() &&
-                model.weights.size() == model.streams * model.gaussians * senones(),
+  // A run's weights for one Gaussian, in one cache line: the upper halves of floats, in pairs.
+  // The model stores them in a byte, so they lose nothing that matters.
+  struct alignas(64) Weights : std::array<uint32_t, kRun / 2> {};
+
+  Codebooks codebooks;
+  float max_distance;  // No Gaussian counts as further than this behind its stream's best.
+  std::span<const float> silent_scores;  // For each codebook, in a frame of digital silence.
+  std::vector<Run> runs;
+  std::vector<int32_t> run_of_senone;
+  Table<Weights> weights;         // runs × streams × gaussians
+  std::vector<float> top_weight;  // codebooks × streams × gaussians: the most that any senone has
+
+  // `all_weights` is streams × gaussians × senones.
+  TiedMixtures(const Codebooks& codebooks, std::span<const float> all_weights,
+               std::span<const int32_t> senone_codebook, float max_distance,
+               std::span<const float> silent_scores)
+      : codebooks(codebooks), max_distance(max_distance), silent_scores(silent_scores) {
+    codebooks.check();
+    const size_t senones = senone_codebook.size();
+    require(all_weights.size() == rows() * senones && silent_scores.size() == codebooks.count,
             "the mixture tables differ in size");
-    for (size_t senone = 0; senone < senones(); ++senone) {
-      require(in_range(model.senone_codebook[senone], model.codebooks), "a senone has no codebook");
-      codebooks_[model.senone_codebook[senone]].senones.push_back(int32_t(senone));
+    for (size_t senone = 0; senone < senones; ++senone) {
+      require(in_range(senone_codebook[senone], codebooks.count), "a senone has no codebook");
+      const size_t codebook = senone_codebook[senone];
+      if (runs.empty() || runs.back().codebook != codebook || runs.back().count == kRun) {
+        runs.push_back({senone, 0, codebook});
+      }
+      ++runs.back().count;
+      run_of_senone.push_back(int32_t(runs.size() - 1));
     }
-    for (Codebook& codebook : codebooks_) gather_weights(codebook);
-  }
-
-  size_t senones() const { return model_.senone_codebook.size(); }
-  size_t feature_size() const { return model_.streams * model_.dimensions; }
-
-  // `features` is frames × feature_size(), and `scores` is frames × senones().
-  void score(const float* features, size_t frames, float* scores) const {
-    run_vectorised([&] { score_portably(features, frames, scores); });
-  }
-
-  // One codebook at a time for all frames, so that its tables stay in the cache.
-  void score_portably(const float* features, size_t frames, float* scores) const {
-    const size_t streams = model_.streams, per_codebook = frames * streams;
-    std::vector<Closest> closest(model_.codebooks * per_codebook);
-    std::vector<float> stream_best(per_codebook, kInfinity);
-    for (size_t c = 0; c < model_.codebooks; ++c) {
-      for (size_t stream = 0; stream < streams; ++stream) {
-        for (size_t i = stream; i < per_codebook; i += streams) {
-          Closest& top = closest[c * per_codebook + i];
-          top = find_closest(c * streams + stream, features + i * model_.dimensions);
-          stream_best[i] = std::min(stream_best[i], cost_of(top[0]));
+    weights.resize(runs.size() * rows(), Weights{});
+    top_weight.resize(codebooks.count * rows());
+    for (size_t r = 0; r < runs.size(); ++r) {
+      for (size_t row = 0; row < rows(); ++row) {
+        float& top = top_weight[runs[r].codebook * rows() + row];
+        for (size_t i = 0; i < kRun; ++i) {
+          const float weight =
+              all_weights[row * senones + runs[r].first + std::min(i, runs[r].count - 1)];
+          const uint32_t rounded = (std::bit_cast<uint32_t>(weight) + 0x8000) >> 16;
+          weights[r * rows() + row][i % (kRun / 2)] |= rounded << (i < kRun / 2 ? 0 : 16);
+          top = std::max(top, std::bit_cast<float>(rounded << 16));
         }
       }
     }
-    std::vector<float> buffer;
-    for (size_t c = 0; c < model_.codebooks; ++c) {
-      for (size_t frame = 0; frame < frames; ++frame) {
-        mix(codebooks_[c], &closest[c * per_codebook + frame * streams],
-            &stream_best[frame * streams], buffer, scores + frame * senones());
-      }
+  }
+
+  size_t rows() const { return codebooks.streams * codebooks.gaussians; }
+};
+
+// Some frames with their closest Gaussians found. Scores are relative to the highest bound of their
+// frame, which is known without mixing any senone.
+class TiedFrames final : public OnDemand {
+ public:
+  TiedFrames(const TiedMixtures& model, const float* features, std::span<const bool> silent)
+      : model_(model),
+        streams_(model.codebooks.streams),
+        books_(model.codebooks.count),
+        silent_(silent.begin(), silent.end()),
+        closest_(find_closest(model.codebooks, features, frames())),
+        common_(frames() * books_),
+        bounds_(frames() * books_) {
+    run_vectorised([this] {
+      for (size_t frame = 0; frame < frames(); ++frame) weigh(frame);
+    });
+  }
+
+  size_t frames() const override { return silent_.size(); }
+  size_t groups() const override { return model_.runs.size(); }
+  std::span<const int32_t> group_of_unit() const override { return model_.run_of_senone; }
+
+  void bound(size_t frame, float* scores) const override {
+    const float* bounds = silent_[frame] ? model_.silent_scores.data() : &bounds_[frame * books_];
+    for (const auto& run : model_.runs) {
+      std::fill_n(scores + run.first, run.count, bounds[run.codebook]);
     }
+  }
+
+  void compute(size_t frame, std::span<const int32_t> runs, float* scores) const override {
+    for (int32_t run : runs) prefetch(frame, run);
+    run_in_lanes([&](auto width) {
+      for (int32_t run : runs) mix<width>(frame, run, scores);
+    });
   }
 
  private:
-  // A cost that is not negative sorts as its bits do. With the Gaussian's number in the lowest
-  // bits, one integer minimum finds both.
-  static constexpr uint32_t kIdMask = 0xFF;
-  using Closest = std::array<uint32_t, kTop>;
-  static float cost_of(uint32_t key) { return std::bit_cast<float>(key & ~kIdMask); }
+  static constexpr size_t kHalf = TiedMixtures::kRun / 2;
+  static constexpr float kRounding = 1e-3f;
 
-  struct Codebook {
-    std::vector<int32_t> senones;
-    size_t width = 0;            // The senones, padded to whole vectors.
-    std::vector<float> weights;  // streams × gaussians × width
-  };
+  size_t first_top(size_t frame, size_t book) const { return (frame * books_ + book) * streams_; }
 
-  void gather_weights(Codebook& codebook) const {
-    const size_t rows = model_.streams * model_.gaussians;
-    codebook.width = (codebook.senones.size() + 7) / 8 * 8;
-    codebook.weights.assign(rows * codebook.width, 1);
-    for (size_t row = 0; row < rows; ++row) {
-      for (size_t i = 0; i < codebook.senones.size(); ++i) {
-        codebook.weights[row * codebook.width + i] =
-            model_.weights[row * senones() + codebook.senones[i]];
+  // Turns the costs of the closest Gaussians into densities. What they have in common is factored
+  // out, so that the product over the streams cannot underflow.
+  void weigh(size_t frame) {
+    float* values = &closest_.values[first_top(frame, 0) * kTop];
+    float *common = &common_[frame * books_], *bounds = &bounds_[frame * books_];
+    for (size_t stream = 0; stream < streams_; ++stream) {
+      float best = kInfinity;
+      for (size_t b = 0; b < books_; ++b)
+        best = std::min(best, values[(b * streams_ + stream) * kTop]);
+      for (size_t b = 0; b < books_; ++b) {
+        float* top = values + (b * streams_ + stream) * kTop;
+        const float nearest = std::min(top[0] - best, model_.max_distance);
+        for (size_t k = 0; k < kTop; ++k)
+          top[k] = nearest - std::min(top[k] - best, model_.max_distance);
+        common[b] += nearest;
       }
     }
-  }
-
-  Closest find_closest(size_t table, const float* feature) const {
-    const size_t gaussians = model_.gaussians;
-    std::array<uint32_t, kIdMask + 1> keys;
-    for (size_t first = 0; first < gaussians; first += kLanes) {
-      std::array<float, kLanes> cost;
-      std::copy_n(&model_.constant[table * gaussians + first], kLanes, cost.begin());
-      for (size_t d = 0; d < model_.dimensions; ++d) {
-        const size_t row = (table * model_.dimensions + d) * gaussians + first;
-        const float *slope = &model_.slope[row], *shift = &model_.shift[row], x = feature[d];
-        for (size_t g = 0; g < kLanes; ++g) {
-          const float distance = slope[g] * x + shift[g];
-          cost[g] += distance * distance;
-        }
-      }
-      for (uint32_t g = 0; g < kLanes; ++g) {
-        keys[first + g] = (std::bit_cast<uint32_t>(cost[g]) & ~kIdMask) | (uint32_t(first) + g);
-      }
-    }
-    Closest closest;
-    uint32_t lowest_allowed = 0;
-    for (uint32_t& key : closest) {
-      uint32_t gap = UINT32_MAX;  // Keys already taken wrap around to huge gaps.
-      for (size_t g = 0; g < gaussians; ++g) gap = std::min(gap, keys[g] - lowest_allowed);
-      key = lowest_allowed + gap;
-      lowest_allowed = key + 1;
-    }
-    return closest;
-  }
-
-  void mix(const Codebook& codebook, const Closest* closest, const float* stream_best,
-           std::vector<float>& buffer, float* scores) const {
-    const size_t width = codebook.width;
-    buffer.assign(width, 1);
-    float* __restrict likelihood = buffer.data();
-    float common_cost = 0;  // Factored out, so that the product cannot underflow.
-    for (size_t stream = 0; stream < model_.streams; ++stream) {
-      const auto distance = [&](size_t k) {
-        return std::min(cost_of(closest[stream][k]) - stream_best[stream], model_.max_distance);
-      };
-      std::array<const float*, kTop> weights;
-      std::array<float, kTop> density;
-      for (size_t k = 0; k < kTop; ++k) {
-        const size_t row = stream * model_.gaussians + (closest[stream][k] & kIdMask);
-        weights[k] = codebook.weights.data() + row * width;
-        density[k] = k == 0 ? 1 : std::exp(distance(0) - distance(k));
-      }
-      common_cost += distance(0);
-      for (size_t i = 0; i < width; ++i) {
+    for (size_t i = 0; i < books_ * streams_ * kTop; ++i) values[i] = fast_exp(values[i]);
+    for (size_t b = 0; b < books_; ++b) {
+      bounds[b] = 1;
+      for (size_t stream = 0; stream < streams_; ++stream) {
         float sum = 0;
-        for (size_t k = 0; k < kTop; ++k) sum += density[k] * weights[k][i];
-        likelihood[i] *= sum;
+        for_each_top(frame, b, stream, [&](size_t row, float density) {
+          sum += density * model_.top_weight[b * model_.rows() + row];
+        });
+        bounds[b] *= sum;
       }
     }
-    for (size_t i = 0; i < width; ++i) likelihood[i] = fast_log(likelihood[i]) - common_cost;
-    for (size_t i = 0; i < codebook.senones.size(); ++i)
-      scores[codebook.senones[i]] = likelihood[i];
+    for (size_t b = 0; b < books_; ++b) bounds[b] = fast_log(bounds[b]) - common[b] + kRounding;
+    const float highest = *std::max_element(bounds, bounds + books_);
+    for (size_t b = 0; b < books_; ++b) bounds[b] -= highest, common[b] += highest;
   }
 
-  // Within 1e-5, and unlike std::log it vectorises: x = m · 2ᵉ with m near 1, and
-  // log m = 2 atanh((m − 1) / (m + 1)).
-  static float fast_log(float x) {
-    const int32_t bits = std::bit_cast<int32_t>(x);
-    const int32_t exponent = (bits - std::bit_cast<int32_t>(0.70710678f)) >> 23;
-    const float m = std::bit_cast<float>(bits - (exponent << 23));
-    const float z = (m - 1) / (m + 1), z2 = z * z;
-    return float(exponent) * 0.69314718f + z * (2 + z2 * (2.f / 3 + z2 * (2.f / 5)));
+  template <class Visit>
+  void for_each_top(size_t frame, size_t book, size_t stream, Visit visit) const {
+    const size_t first = (first_top(frame, book) + stream) * kTop;
+    for (size_t k = 0; k < kTop; ++k) {
+      visit(stream * model_.codebooks.gaussians + closest_.gaussians[first + k],
+            closest_.values[first + k]);
+    }
   }
 
-  Model model_;
-  std::vector<Codebook> codebooks_;
+  void prefetch(size_t frame, size_t number) const {
+    const auto* weights = &model_.weights[number * model_.rows()];
+    for (size_t stream = 0; stream < streams_; ++stream) {
+      for_each_top(frame, model_.runs[number].codebook, stream,
+                   [&](size_t row, float) { __builtin_prefetch(weights + row, 0, 2); });
+    }
+  }
+
+  template <size_t Width>
+  void mix(size_t frame, size_t number, float* scores) const {
+    using Floats = typename Lanes<Width>::Floats;
+    constexpr size_t kVectors = kHalf / Width;
+    const auto [first, count, book] = model_.runs[number];
+    if (silent_[frame]) {
+      std::fill_n(scores + first, count, model_.silent_scores[book]);
+      return;
+    }
+    const auto* weights = &model_.weights[number * model_.rows()];
+    std::array<Floats, 2 * kVectors> product;
+    product.fill(Floats{} + 1);
+    for (size_t stream = 0; stream < streams_; ++stream) {
+      std::array<Floats, 2 * kVectors> sum{};
+      for_each_top(frame, book, stream, [&](size_t row, float density) {
+        for (size_t v = 0; v < kVectors; ++v) {
+          typename Lanes<Width>::Integers pairs;
+          std::memcpy(&pairs, &weights[row][v * Width], sizeof pairs);
+          sum[v] += density * Floats(pairs << 16);
+          sum[kVectors + v] += density * Floats(pairs & ~0xFFFF);
+        }
+      });
+      for (size_t v = 0; v < sum.size(); ++v) product[v] *= sum[v];
+    }
+    auto likelihood = std::bit_cast<std::array<float, TiedMixtures::kRun>>(product);
+    const float common = common_[frame * books_ + book];
+#pragma GCC unroll 1
+    for (float& value : likelihood) value = fast_log(value) - common;
+    if (count == likelihood.size()) {
+      std::ranges::copy(likelihood, scores + first);
+    } else {
+      std::copy_n(likelihood.begin(), count, scores + first);
+    }
+  }
+
+  const TiedMixtures& model_;
+  size_t streams_, books_;
+  std::vector<uint8_t> silent_;
+  Closest closest_;
+  std::vector<float> common_, bounds_;  // frames × codebooks
 };
 
 }  // namespace leanbeam

@@ -5,10 +5,27 @@
 #include <array>
 #include <utility>
 
+#include "class_beams.hpp"
 #include "common.hpp"
 #include "network.hpp"
 
 namespace leanbeam {
+
+// A graph state in one history, at the boundary between two frames.
+struct Node {
+  StateId state;
+  History history;
+  float cost = 0;
+  float ahead = 0;    // Its look-ahead.
+  float rivalry = 0;  // How far it is behind the best node in its state.
+  NodeId id = kNone;  // The recorder's name for it.
+  int32_t chain = kNone;
+  uint8_t words = 0;
+  bool queued = false;  // Its arcs without input have yet to be followed.
+  bool has_lifeline = false;
+
+  std::pair<int32_t, int32_t> key() const { return {state, history}; }
+};
 
 // An arc in one language-model history, with the best way into each state of its HMM.
 // Tokens are told apart by the history *before* the arc's word. Paths whose histories the word
@@ -16,30 +33,47 @@ namespace leanbeam {
 template <int States, class Trail>
 struct Token {
   std::array<float, States> cost;
-  std::array<Trail, States> trail;  // Whatever the recorder carries along a path.
+  float outlook = kInfinity;  // The least, over its states, of cost plus look-ahead.
+  std::array<Trail, States> trail;
+  float offset = kInfinity;  // The arc's, plus the least penalty that a path has brought in.
   std::array<int32_t, States> unit;
   int32_t first_transition;
-  PhonePair where;
-  UnitSet onward;
-  Place place;
-  bool has_lifeline;
-  float outlook;  // The least, over its states, of cost plus look-ahead.
-  float offset;
-  float graph_cost;
   ArcId arc;
-  StateId target;
   History history;
+  int32_t chain = kNone;
+  Cell cell;
+  StateId target;
   History next_history;
-  int32_t chain;
+  float graph_cost;
+  UnitSet onward;
+  uint8_t words;  // On its path, modulo 256.
+  Place place;
+  bool has_lifeline = false;
+
+  // With no path in it yet.
+  Token(const GraphArrays& graph, const Probe& probe, const Gate& gate, const Node& from,
+        LmStep step, uint8_t words)
+      : first_transition(graph.hmm_topology[gate.hmm] * States),
+        arc(probe.arc),
+        history(from.history),
+        cell(probe.cell),
+        target(gate.target),
+        next_history(step.next),
+        graph_cost(step.cost),
+        onward(gate.onward),
+        words(words),
+        place(gate.place) {
+    cost.fill(kInfinity);
+    trail.fill(Trail{from.id});
+    std::copy_n(&graph.hmm_units[gate.hmm * States], States, unit.begin());
+  }
 
   std::pair<int32_t, int32_t> key() const { return {arc, history}; }
-
   int best_state() const { return int(std::ranges::min_element(cost) - cost.begin()); }
+  ClassBeams::Member member() const { return {arc, best_state(), words, outlook}; }
 
   // One Viterbi step of a left-to-right HMM. Paths that enter the arc are added afterwards.
-  template <class UnitCost>
-  void step(const Transition* transitions, UnitCost unit_cost) {
-    const Transition* out = transitions + first_transition;
+  void step(const Transition* out, const UnitCost& unit_cost) {
     for (int s = States - 1; s > 0; --s) {
       const float stay = cost[s] + out[s].stay, move = cost[s - 1] + out[s - 1].leave;
       trail[s] = trail[s - (move < stay)];
@@ -47,19 +81,6 @@ struct Token {
     }
     cost[0] += out[0].stay + unit_cost(unit[0]);
   }
-};
-
-// A graph state in one history, at the boundary between two frames.
-struct Node {
-  StateId state;
-  History history;
-  float cost;
-  NodeId id;  // The recorder's name for it.
-  int32_t chain;
-  bool queued;  // Its arcs without input have yet to be followed.
-  bool has_lifeline;
-
-  std::pair<int32_t, int32_t> key() const { return {state, history}; }
 };
 
 // A node in which the utterance may end, and what ending there adds.

@@ -1,4 +1,4 @@
-// Recording policy: the best path alone.
+// Records the best way into each node.
 #pragma once
 
 #include <algorithm>
@@ -18,12 +18,6 @@ struct Step {
 
 class Traceback {
  public:
-  static constexpr bool kKeepsLattice = false;
-
-  struct Trail {
-    NodeId node;  // Where the path entered its arc.
-  };
-
   void clear() {
     steps_.clear();
     collect_at_ = kFewestToCollect;
@@ -34,7 +28,7 @@ class Traceback {
     return NodeId(steps_.size() - 1);
   }
 
-  void set_best(NodeId node, const Step& step, double /*cost*/) { steps_[node] = step; }
+  void set_best(NodeId node, const Step& step) { steps_[node] = step; }
 
   std::vector<Step> path_to(NodeId node) const {
     std::vector<Step> path;
@@ -73,7 +67,7 @@ class Traceback {
   }
 
  protected:
-  static constexpr size_t kFewestToCollect = 1 << 16;
+  static constexpr size_t kFewestToCollect = 1 << 15;
 
   void keep_path(NodeId node) {
     for (; node != kNone && new_id_[node] == kNone; node = steps_[node].previous) new_id_[node] = 0;

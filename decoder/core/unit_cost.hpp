@@ -33,7 +33,7 @@ class UnitCost {
                                   " has a score that is NaN or +inf");
     }
     lowest_ = cost_of(best);
-    if (token_beam < kInfinity) make_shortlist(scores, best - token_beam);
+    if (token_beam < kInfinity) make_shortlist(scores, best, best - token_beam);
   }
 
   float operator()(int32_t unit) const { return cost_of(scores_[unit]); }
@@ -41,6 +41,7 @@ class UnitCost {
 
   bool is_best(int32_t unit) const { return (*this)(unit) == lowest_; }
 
+  UnitSet best_units() const { return listed_ ? best_units_ : kAllUnits; }
   UnitSet shortlist() const { return shortlist_; }
   bool is_listed(int32_t unit) const { return scores_[unit] >= least_score_; }
   bool is_certain(int32_t unit) const { return listed_ == 1 && is_listed(unit); }
@@ -48,17 +49,18 @@ class UnitCost {
  private:
   float cost_of(float score) const { return std::min(scale_ * score, kImpossible); }
 
-  void make_shortlist(std::span<const float> scores, float least) {
+  void make_shortlist(std::span<const float> scores, float best, float least) {
     least_score_ = least;
-    std::tie(shortlist_, listed_) = run_vectorised([=] {
-      UnitSet units = 0;
+    std::tie(shortlist_, best_units_, listed_) = run_vectorised([=] {
+      UnitSet units = 0, best_units = 0;
       uint32_t count = 0;
       for (uint32_t unit = 0; unit < uint32_t(scores.size()); ++unit) {
         const uint32_t listed = scores[unit] >= least;
         units |= listed << unit % 32;
+        best_units |= uint32_t(scores[unit] == best) << unit % 32;
         count += listed;
       }
-      return std::pair(units, count);
+      return std::tuple(units, best_units, count);
     });
   }
 
@@ -66,7 +68,7 @@ class UnitCost {
   float scale_;
   float lowest_;
   float least_score_ = -kInfinity;
-  UnitSet shortlist_ = kAllUnits;
+  UnitSet shortlist_ = kAllUnits, best_units_ = kAllUnits;
   uint32_t listed_ = 0;
 };
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from leanbeam.decoder.lattice import algebra, confusion, word_arcs
 from leanbeam.decoder.lattice.segments import Segment, Segments
+from leanbeam.decoder.lattice.trace import SearchTrace
 from leanbeam.decoder.words import WordReader
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import OptionError, SearchError, core_errors
@@ -27,21 +28,6 @@ from leanbeam.formats.transcripts import Word
 
 _log = logging.getLogger(__name__)
 MAX_BYTES = 50_000_000
-
-
-@dataclass(frozen=True)
-class SearchTrace:
-    """How close the search came to losing each lattice arc. Training needs nothing else."""
-
-    graph_arc: IntArray
-    """It gives the arrival node and the input symbol too."""
-    mean_deficit: FloatArray
-    """Arcs × 2, like those below: by costs alone, and with the acoustic look-ahead."""
-    max_deficit: FloatArray
-    active_arc: IntArray
-    """The arcs of the graph that held any hypotheses, on a path of the lattice or not."""
-    active_count: IntArray
-    """For each of those, how many, summed over frames."""
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 from leanbeam.decoder import _core
 from leanbeam.decoder.lattice import algebra, word_arcs
 from leanbeam.decoder.lattice.lattice import Lattice
+from leanbeam.decoder.network import int_rows
 from leanbeam.decoder.rescoring.expansion import Explained
 from leanbeam.decoder.rescoring.ngram_lm import NGramLm
 from leanbeam.decoder.rescoring.options import Weights
@@ -39,10 +40,6 @@ def _word_arcs(lattice: Lattice, lm: NGramLm, penalty: float) -> np.ndarray:
     return arcs
 
 
-def _rows(arcs: np.ndarray) -> IntArray:
-    return arcs.view(np.int32).reshape(-1, _WORD_ARC.itemsize // 4)
-
-
 def search_as_scored(
     explained: Explained, lm: NGramLm, weights: Weights, options: _core.StackOptions
 ) -> Found | None:
@@ -56,7 +53,7 @@ def search_as_scored(
     arcs["cost"] += lattice.costs() + (weights.old_weight - 1) * explained.lm_cost
     no_phones = np.zeros(0, np.int32)
     found = _core.stack_search(
-        _rows(arcs), no_phones, frames[order], lm.core, lm.order, None, _NO_SCORES, 1.0, options
+        int_rows(arcs), no_phones, frames[order], lm.core, lm.order, None, _NO_SCORES, 1.0, options
     )
     return Found(*found) if found else None
 
@@ -109,7 +106,7 @@ class Realigner:
         order = np.lexsort([arcs["reach"][usable], *keys])
         kept = usable[order][np.diff(keys[:, order], prepend=-1).any(axis=0)]
 
-        graph = _rows(arcs[kept]), phones.astype(np.int32), node_frame
+        graph = int_rows(arcs[kept]), phones.astype(np.int32), node_frame
         scale = lattice.acoustic_scale
         found = _core.stack_search(*graph, lm.core, lm.order, self._model, scores, scale, options)
         return Found(kept[found[0]], found[1]) if found else None

@@ -20,5 +20,5 @@ def main(
     """
     outputs = lattice_wspecifier, words_wspecifier, alignments_wspecifier
     model, mixtures = read_gmm_model(model_in)
-    score = GmmScorer(mixtures).score
+    score = GmmScorer(mixtures).on_demand
     return generate(model, score, (fst_in, features_rspecifier), outputs, options)

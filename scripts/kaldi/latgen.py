@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Annotated
 
+from leanbeam.decoder.acoustics.sources import Block
 from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.lattice.lattice import MAX_BYTES, Lattice, determinize_within
 from leanbeam.decoder.pruning import Pruning
@@ -88,7 +89,7 @@ def _utterances(
     yield from ((key, decoder, matrix) for key, matrix in read_table(matrices, MATRIX))
 
 
-def _search(decoder: Decoder, scores: FloatArray, key: str, options: Options) -> Lattice:
+def _search(decoder: Decoder, scores: Block, key: str, options: Options) -> Lattice:
     result = decoder.decode(scores)
     if result.partial and not options.allow_partial:
         raise SearchError("no final-state reached and --allow-partial=false.")
@@ -105,7 +106,7 @@ def _search(decoder: Decoder, scores: FloatArray, key: str, options: Options) ->
 
 def generate(
     model: TransitionModel,
-    score: Callable[[FloatArray], FloatArray],
+    score: Callable[[FloatArray], Block],
     inputs: tuple[str, str],
     outputs: tuple[str, str, str],
     options: Options,

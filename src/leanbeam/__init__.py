@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from leanbeam.decoder.alignment import align as align
+    from leanbeam.decoder.config import Config as Config
     from leanbeam.decoder.decoder import Decoder as Decoder
     from leanbeam.decoder.lattice.lattice import Lattice as Lattice
     from leanbeam.decoder.pruning import Pruning as Pruning
@@ -22,10 +23,12 @@ if TYPE_CHECKING:
     from leanbeam.formats.transcripts import Word as Word
     from leanbeam.graphs.build import build_graph as build_graph
     from leanbeam.graphs.graph import Graph as Graph
+    from leanbeam.training.calibrate import calibrate as calibrate
     from leanbeam.training.fit import fit as fit
 
 # Each is imported on first use, so that a command loads only what it needs.
 _HOMES = {
+    "Config": "decoder.config",
     "Decoder": "decoder.decoder",
     "Error": "formats.errors",
     "Graph": "graphs.graph",
@@ -37,6 +40,7 @@ _HOMES = {
     "Word": "formats.transcripts",
     "align": "decoder.alignment",
     "build_graph": "graphs.build",
+    "calibrate": "training.calibrate",
     "fit": "training.fit",
 }
 __all__ = list(_HOMES)

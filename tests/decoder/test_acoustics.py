@@ -1,11 +1,13 @@
+import itertools
+
 import numpy as np
 import pocketsphinx
 import pytest
 import soundfile
 import soxr
-from support import SPEECH, scores_of
+from support import SPEECH, run, scores_of
 
-from leanbeam import Decoder, Error
+from leanbeam import Decoder, Error, Pruning
 from leanbeam.decoder.acoustics.sources import load_scorer
 from leanbeam.decoder.acoustics.sphinx_features import FrontEnd
 from leanbeam.formats.audio import Audio
@@ -32,21 +34,43 @@ def test_scores_equal_pocketsphinx_within_its_rounding(samples, tmp_path):
     scores = scores_of(tmp_path / "clip.wav")
 
     assert scores.shape == expected.shape
+    scores -= scores.max(axis=1, keepdims=True)
     assert np.abs(scores - expected).mean() < 2 * SCORE_UNIT < expected.std() / 10
 
 
-def test_the_portable_scorer_agrees_with_the_vector_one():
-    features = np.random.default_rng(0).normal(0, 8, (20, 39)).astype(np.float32)
-    fast, portable = np.empty((2, 20, 5126), np.float32)
-    load_scorer("en-us").mixtures.score(features, fast)
-    load_scorer("en-us").mixtures.score(features, portable, portable=True)
-    np.testing.assert_allclose(fast, portable, atol=0.02)
+def test_the_portable_code_gives_the_same_scores_and_words(
+    small, clip_scores, tmp_path, monkeypatch
+):
+    vector_words = run("decode", small.folder, SPEECH).stdout
+    monkeypatch.setenv("LEANBEAM_PORTABLE", "1")
+    run("compute-scores", "en-us", SPEECH / "clip1.opus", tmp_path / "scores.npz")
+    np.testing.assert_allclose(
+        np.load(tmp_path / "scores.npz")["clip1"], clip_scores["clip1"], atol=0.02
+    )
+    assert run("decode", small.folder, SPEECH).stdout == vector_words
 
 
 def test_cepstra_do_not_depend_on_how_the_audio_is_cut(samples):
     front_end = load_scorer("en-us").front_end
     pieces = np.split(samples, [1, 100, 5000, 5000, 5411])
-    np.testing.assert_allclose(front_end.cepstra(pieces), front_end.cepstra([samples]), atol=1e-4)
+    cut, whole = (np.concatenate([*front_end.cepstra(parts)]) for parts in (pieces, [samples]))
+    np.testing.assert_allclose(cut, whole, atol=1e-4)
+
+
+def test_scores_come_while_an_endless_stream_goes_on(small, spoken, samples):
+    decoder, endless = Decoder(small), itertools.repeat(samples)
+    decoder.begin()
+    for frames in itertools.islice(load_scorer("en-us").on_demand(endless), 70):
+        decoder.advance(frames)
+    said = " ".join(spoken["clip1"])
+    assert decoder.partial().text.count(said) >= 70 * 128 * 160 // len(samples) - 1
+
+
+@pytest.mark.parametrize("look_ahead", [0, 1])
+def test_scoring_on_demand_changes_nothing(en_us, clip_scores, look_ahead):
+    decoder = Decoder(en_us, pruning=Pruning.plain(en_us, 8, look_ahead))
+    for name in ("clip1", "clip2"):
+        assert decoder.decode(SPEECH / f"{name}.opus") == decoder.decode(clip_scores[name])
 
 
 def test_a_front_end_that_we_lack_is_refused():

@@ -5,6 +5,7 @@ import pytest
 from support import make_graph, random_case, random_hmms, random_lattice, walk_all_paths
 
 from leanbeam import Decoder, Error
+from leanbeam.decoder.decoder import TracingDecoder
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -59,13 +60,13 @@ def test_deficits_and_costs_match_a_hand_calculation():
     scores[:, 0], scores[:, 1] = [-2, -2, -10], [-4, -6, -2]
     # Scaled, and without the stays that both pay: a runs 2, 3, 8 and b runs 4, 7, 8.
 
-    lattice = Decoder(graph, beam=20, lattice_beam=10).decode(scores).lattice
+    lattice = TracingDecoder(graph, beam=20, lattice_beam=10).decode(scores).lattice
 
     order = np.argsort(lattice.word)
-    assert lattice.trace.graph_arc[order].tolist() == [0, 1]
-    assert lattice.trace.max_deficit[order, 0].tolist() == [0, 4]
+    assert lattice.trace.passages.graph_arc[order].tolist() == [0, 1]
+    assert lattice.trace.passages.deficit[order, 0].tolist() == [0, 4]
     assert lattice.trace.mean_deficit[order, 0].tolist() == [0, 2]
-    assert lattice.trace.active_count[:, 0].tolist() == [3, 3]
+    assert np.bincount(lattice.trace.active.graph_arc, lattice.trace.stands_for).tolist() == [3, 3]
     assert lattice.acoustic_cost[order].tolist() == [14, 12]
     assert lattice.graph_cost[order].tolist() == [1.5, 2.5]
 
@@ -76,8 +77,10 @@ def test_the_best_paths_largest_deficit_is_a_beam_that_keeps_it(en_us, clip_scor
 
     ahead = Pruning({}, en_us.fingerprint, 11, 0.1, 1.0, look_ahead)
     for scores in list(clip_scores.values())[:4]:
-        wide = Decoder(en_us, pruning=ahead, lattice_beam=2).decode(scores)
-        needed = wide.lattice.trace.max_deficit[wide.lattice.best_path().arcs, look_ahead].max()
+        wide = TracingDecoder(en_us, pruning=ahead, lattice_beam=2).decode(scores)
+        needed = wide.lattice.trace.passages.deficit[
+            wide.lattice.best_path().arcs, look_ahead
+        ].max()
         narrow = Decoder(en_us, pruning=ahead, beam=float(needed) + 0.01).decode(scores)
         assert needed < 10
         assert narrow.cost == pytest.approx(wide.cost, abs=1e-3)

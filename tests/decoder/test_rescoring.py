@@ -230,5 +230,7 @@ def test_a_causal_model_in_batches_equals_its_own_loss(doubts):
     paths = (lattice := doubts[1]).nbest(5)
     costs = [path.cost - path.graph_cost for path in paths]
     costs -= lm.log_probabilities([(path.text, True) for path in paths])
-    rescorer = Rescorer(lm="distilbert/distilgpt2", lm_weight=1, old_weight=0, count=5, margin=99)
+    rescorer = Rescorer(
+        lm="distilbert/distilgpt2", lm_weight=1, old_weight=0, extra_penalty=0, count=5, margin=99
+    )
     assert rescorer.rescore(lattice).cost == pytest.approx(costs.min(), abs=0.05)

@@ -7,7 +7,7 @@ import pytest
 import pywrapfst as fst
 from tiny_kaldi import MODEL, grammar
 
-from leanbeam import Error, Lattice
+from leanbeam import Decoder, Error, Lattice, build_graph
 from leanbeam.decoder.acoustics.kaldi_gmm import GmmScorer
 from leanbeam.formats.kaldi.fsts import FST
 from leanbeam.formats.kaldi.gmm import read_gmm_model
@@ -135,3 +135,13 @@ def test_entries_are_found_by_key(tmp_path, options):
     table = Lookup(f"{options}:{tmp_path}/text", TOKENS)
     assert [table.get(key) for key in "bcde"] == [[], None, ["two", "words"], None]
     assert table.get("a") == (None if "cs" in options else ["one"])
+
+
+def test_a_gmm_that_scores_on_demand_gives_the_result_of_its_whole_matrix(digits, digit_features):
+    model = digits / "final.mdl"
+    decoder = Decoder(
+        build_graph(hclg=digits / "HCLG.fst", transition_model=model, words=digits / "words.txt")
+    )
+    scorer = GmmScorer(read_gmm_model(model)[1])
+    for _, features in list(read_table(digit_features, MATRIX))[:10]:
+        assert decoder.decode(scorer.on_demand(features)) == decoder.decode(scorer.score(features))

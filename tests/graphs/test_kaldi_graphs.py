@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from tiny_kaldi import grammar, scores_for, write_system
 
-from leanbeam import Decoder, Error, Lattice, build_graph
+from leanbeam import Decoder, Error, Lattice, Pruning, build_graph
 from leanbeam.formats.kaldi.fsts import FST
 from leanbeam.formats.kaldi.matrices import MATRIX
 from leanbeam.formats.kaldi.tables import read_object, read_table
@@ -122,3 +122,17 @@ def test_folding_self_loops_changes_no_cost_or_alignment(digits, imported):
     assert len(imported.fst.arcs) < len(unfolded.fst.arcs)
     assert (one.graph_cost, one.cost) == pytest.approx((other.graph_cost, other.cost), abs=0.01)
     assert one.alignment.tolist() == other.alignment.tolist()
+
+
+def test_a_kaldi_graph_looks_ahead_with_its_own_pdfs(digits, digit_scores):
+    graph = build_graph(
+        hclg=digits / "HCLG.fst", transition_model=digits / "final.mdl", words=digits / "words.txt"
+    )
+    wide, plain, ahead = (
+        Decoder(graph, pruning=Pruning.plain(graph, *search), min_active=0)
+        for search in ((30,), (3,), (3, 1))
+    )
+    lost = np.zeros(2)
+    for _, scores in read_table(digit_scores, MATRIX):
+        lost += [d.decode(scores).cost > wide.decode(scores).cost + 0.01 for d in (plain, ahead)]
+    assert lost[1] < lost[0] / 2

@@ -129,3 +129,9 @@ def test_decoding_does_not_load_openfst(small):
         "sys.exit('pywrapfst' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+def test_reading_ahead_in_one_recording_changes_nothing(small):
+    clip = SPEECH / "clip2.opus"
+    one, two = (run("decode", "--format=json", f"--jobs={n}", small.folder, clip) for n in "12")
+    assert one.stdout == two.stdout

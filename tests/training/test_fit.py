@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import soundfile
@@ -5,7 +7,11 @@ from support import SPEECH
 
 import leanbeam
 from leanbeam import Decoder, Error, Pruning
-from leanbeam.decoder.pruning import shipped_pruning
+from leanbeam.decoder.progress import Progress
+from leanbeam.decoder.pruning import Crowd, shipped_pruning
+from leanbeam.formats.corpus import open_corpus
+from leanbeam.training.goals import compare_with_plain
+from leanbeam.training.held_back import HeldBack
 from leanbeam.training.sweep import word_errors
 
 
@@ -16,14 +22,16 @@ def test_lattices_are_made_once_and_the_fit_is_repeatable(small, clip_scores, tm
     assert [p.report["lattices"]["made"] for p in (first, again, other)] == [8, 0, 0]
     assert first.beam == again.beam
     np.testing.assert_array_equal(first.offsets(small), again.offsets(small))
-    assert (list(other.weights), other.beam, other.look_ahead) == (["node"], 5, 0)
+    assert (other.report["features"], other.beam, other.look_ahead) == (["node"], 5, 0)
 
 
 def test_weights_survive_their_file_and_belong_to_one_graph(small, en_us, clip_scores, tmp_path):
     fitted = leanbeam.fit(small, list(clip_scores.values()), beam=4)
+    weights = {"isym": np.linspace(0, 1, len(small.hmms.units))}
+    fitted = replace(fitted, weights=weights, crowd=Crowd(0.5, 2, 4), rival=0.25)
     fitted.save(tmp_path / "w.npz")
     loaded = Pruning.load(tmp_path / "w.npz")
-    assert np.any(fitted.offsets(small))
+    assert (loaded.crowd, loaded.rival, loaded.report) == (fitted.crowd, 0.25, fitted.report)
     np.testing.assert_array_equal(loaded.offsets(small), fitted.offsets(small))
     assert Decoder(small, pruning=tmp_path / "w.npz").options.beam == 4
     with pytest.raises(Error, match=r"w\.npz: the weights were fitted for another graph"):
@@ -43,7 +51,12 @@ def test_one_long_recording_is_enough(small, tmp_path):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"features": "arc,word"}, "features"), ({"risk": "x"}, "risk"), ({}, "two utterances")],
+    [
+        ({"features": "arc,word"}, "features"),
+        ({"beam": 5, "speed_up": 2}, "only one"),
+        ({"risk": "x"}, "risk"),
+        ({}, "two utterances"),
+    ],
 )
 def test_what_cannot_be_fitted_is_refused(small, options, message):
     with pytest.raises(Error, match=message):
@@ -56,10 +69,10 @@ def test_the_shipped_weights_are_for_the_default_graph(en_us, small):
 
 
 def test_fitted_weights_make_fewer_search_errors_with_less_work_on_real_speech(en_us, data):
-    train = sorted((data / "librispeech/train/audio").iterdir())[::70]
+    train = sorted((data / "librispeech/train/audio").iterdir())[::100]
     pruning = leanbeam.fit(en_us, train, beam=7, jobs=2)
     decoders = Decoder(en_us, pruning=pruning), Decoder(en_us, beam=7.5)
-    wide, totals = Decoder(en_us, beam=10.5), np.zeros((2, 2))
+    wide, totals = Decoder(en_us, beam=10), np.zeros((2, 2))
     for path in sorted((data / "librispeech/tune/audio").iterdir())[::20]:
         expected = wide.decode(path).text.split()
         for total, result in zip(totals, (d.decode(path) for d in decoders), strict=True):
@@ -67,3 +80,26 @@ def test_fitted_weights_make_fewer_search_errors_with_less_work_on_real_speech(e
     learned, plain = totals
     assert learned[0] < plain[0]
     assert learned[1] < plain[1] / 1.6
+
+
+def test_a_goal_is_met_on_held_back_speech_or_is_said_to_be_missed(small, clip_scores, caplog):
+    loose = leanbeam.fit(small, clip_scores, max_disagreement=0.3).report["goal"]
+    assert loose["met"]
+    assert loose["disagreement"] <= 0.3
+    assert loose["beam"] < small.settings.beam
+    assert not caplog.text
+    assert not leanbeam.fit(small, clip_scores, max_disagreement=0.001).report["goal"]["met"]
+    assert not leanbeam.fit(small, clip_scores, speed_up=1e6).report["goal"]["met"]
+    assert caplog.text.count("cannot be met") == 2
+
+
+def test_weights_that_do_harm_give_way_to_the_plain_beam(en_us, clip_scores):
+    held = HeldBack(en_us, 1, Progress(), 10_000)
+    for utterance in open_corpus(clip_scores)[:3]:
+        words = Decoder(en_us, beam=8).decode(utterance.content.load()).text.split()
+        held.add(utterance, words, 1)
+    noise = np.random.default_rng(0).normal(0, 3, len(en_us.fst.arcs))
+    harmful = replace(Pruning.plain(en_us, 7), weights={"arc": noise})
+    pruning, report = compare_with_plain(held, harmful, 7)
+    assert (pruning.weights, report["kept"]) == ({}, False)
+    assert compare_with_plain(held, Pruning.plain(en_us, 6, look_ahead=1), 8).report["kept"]

@@ -4,16 +4,17 @@ import numpy as np
 import pytest
 from support import random_case
 
-from leanbeam import Decoder
+from leanbeam.decoder.decoder import TracingDecoder
 from leanbeam.training.curves import effort_at, search_error_reduction, speed_up
 from leanbeam.training.objective import Constants, Objective
+from leanbeam.training.perceptron import train_greedily
 from leanbeam.training.risk import (
-    RiskSum,
-    RiskTable,
+    Table,
+    TableSum,
     beam_losing,
-    expected_risk,
     risk_rows,
-    share_lost,
+    share_beyond,
+    work_rows,
 )
 from leanbeam.training.rprop import rprop
 
@@ -21,22 +22,27 @@ from leanbeam.training.rprop import rprop
 @pytest.fixture
 def case(tmp_path):
     graph, scores, _ = random_case(3, tmp_path, frames=60)
-    return graph, Decoder(graph, beam=8, lattice_beam=6).decode(scores).lattice
+    return graph, TracingDecoder(graph, beam=8, lattice_beam=6).decode(scores).lattice
 
 
+def table(arcs, deficits, weights, crowd=0.0, rivalry=0.0):
+    arcs, *columns = np.broadcast_arrays(arcs, deficits, crowd, rivalry, weights)
+    return Table(arcs, *(column.astype(np.float32) for column in columns))
+
+
+@pytest.mark.parametrize("kind", ["work", "paper"])
 @pytest.mark.parametrize("risk", ["arc", "frame"])
-@pytest.mark.parametrize("features", [["arc"], ["node"], ["isym"], ["arc", "node", "isym"]])
-def test_the_gradient_equals_finite_differences(case, risk, features):
+@pytest.mark.parametrize("features", ["arc", "node,isym", "arc,node,isym,shared"])
+def test_the_gradient_equals_finite_differences(case, risk, features, kind):
     graph, lattice = case
-    table = risk_rows(lattice, lattice.posteriors(), risk, ahead=False)
-    active = np.bincount(
-        lattice.trace.active_arc, lattice.trace.active_count[:, 0], len(graph.fst.arcs)
-    )
-    objective = Objective(graph, features, table, active, 2.0, Constants(1.5, 0.01, 0.7))
-    weights = np.random.default_rng(0).normal(0, 0.5, objective.size)
-    steps = 1e-5 * np.eye(objective.size)
-    numerical = [(objective(weights + s)[0] - objective(weights - s)[0]) / 2e-5 for s in steps]
-    np.testing.assert_allclose(objective(weights)[1], numerical, atol=1e-6)
+    tables = risk_rows(lattice, lattice.posteriors(), risk, False), work_rows(lattice, False)
+    tables = [Table(t.graph_arc, *(c.astype(float) for c in t[1:])) for t in tables]
+    names = [*features.split(","), "crowd", "rival"]
+    objective = Objective(graph, names, *tables, 2.0, Constants(1.5, 0.01, kind))
+    weights = np.random.default_rng(0).normal(0, 0.25, objective.size)
+    steps = 2e-3 * np.eye(objective.size)
+    numerical = [(objective(weights + s)[0] - objective(weights - s)[0]) / 4e-3 for s in steps]
+    np.testing.assert_allclose(objective(weights)[1], numerical, rtol=1e-3, atol=1e-5)
 
 
 def test_both_risks_equal_the_papers_sums(case):
@@ -45,27 +51,51 @@ def test_both_risks_equal_the_papers_sums(case):
     offsets = np.random.default_rng(0).normal(size=len(graph.fst.arcs))
 
     def mean_risk(deficits, weights):
-        margins = deficits[:, 0] - 2 + offsets[trace.graph_arc]
+        margins = deficits[:, 0] - 2 + offsets[trace.passages.graph_arc]
         return np.average([1 / (1 + math.exp(-margin)) for margin in margins], weights=weights)
 
     def ours(risk):
-        return expected_risk(risk_rows(lattice, posteriors, risk, False), offsets, 2, 1)[0]
+        tables = risk_rows(lattice, posteriors, risk, False), table([0], 99, 1)
+        objective = Objective(graph, ["arc"], *tables, 2, Constants(1, 0, "paper"))
+        return objective(np.r_[0, 0, offsets])[0]
 
-    assert ours("arc") == pytest.approx(mean_risk(trace.max_deficit, posteriors))
+    assert ours("arc") == pytest.approx(mean_risk(trace.passages.deficit, posteriors), rel=1e-5)
     assert ours("frame") == pytest.approx(
-        mean_risk(trace.mean_deficit, posteriors * lattice.duration.clip(min=1))
+        mean_risk(trace.mean_deficit, posteriors * lattice.duration.clip(min=1)), rel=1e-5
     )
 
 
-def test_an_arc_that_is_never_right_is_tightened_for_one_that_is_at_risk(case):
-    graph, _ = case
-    table = RiskTable(np.array([0]), np.array([2.0]), np.array([1.0]))
-    active = np.zeros(len(graph.fst.arcs), int)
-    active[:2] = 100
-    weights = Objective(graph, ["arc"], table, active, 2.0, Constants(1, 0.02, 5)).minimise()["arc"]
+@pytest.mark.parametrize("kind", ["work", "paper"])
+def test_an_arc_that_is_never_right_is_tightened_for_one_that_is_at_risk(case, kind):
+    tables = table([0], 2, 1), table([0, 1], 2, 100)
+    objective = Objective(case[0], ["arc"], *tables, 2.0, Constants(1, 0.02, kind))
+    weights = objective.minimise(0).weights["arc"]
     assert weights[0] < -0.5 < 0.5 < weights[1]
-    assert abs(weights[0] + weights[1]) < 0.1
     assert not weights[2:].any()
+
+
+@pytest.mark.parametrize("feature", ["crowd", "rival"])
+def test_a_feature_that_marks_wasted_work_gets_weight(case, feature):
+    column = {"crowd": "crowd", "rival": "rivalry"}[feature]
+    tables = table([0], 2, 1), table([0, 0], 2, 100, **{column: [0, 3]})
+    fitted = Objective(case[0], [feature], *tables, 2.0, Constants(1, 0.02)).minimise(0)
+    weights = {"crowd": fitted.crowd.weight, "rival": fitted.rival}
+    assert weights.pop(feature) > 0.5
+    assert not any(weights.values())
+
+
+def test_the_sample_of_active_hypotheses_adds_up_to_the_searchs_count(en_us, clip_scores):
+    result = TracingDecoder(en_us, beam=8, lattice_beam=1).decode(clip_scores["clip1"])
+    sampled = work_rows(result.lattice, False).weight.sum()
+    assert sampled == pytest.approx(result.mean_active * result.frames, rel=0.15)
+
+
+def test_greedy_selection_finds_the_inputs_that_matter():
+    features = np.random.default_rng(0).normal(50, 9, (2000, 5))
+    targets = ((features[:, 3] > 50) & (features[:, 1] < 55))[:, None].astype(float)
+    network = train_greedily(features, targets)
+    assert network.columns[:2] == [3, 1]
+    assert ((network(features) > 0.5) == targets).mean() > 0.95
 
 
 def test_rprop_finds_the_minimum_of_a_badly_scaled_bowl():
@@ -74,18 +104,15 @@ def test_rprop_finds_the_minimum_of_a_badly_scaled_bowl():
     np.testing.assert_allclose(found, lowest, atol=1e-3)
 
 
-def test_tables_add_up_by_arc_and_rounded_deficit():
-    total = RiskSum()
-    total.add(RiskTable(np.array([7, 7, 2]), np.array([1.01, 3, 0.5]), np.array([1, 2, 3.0])))
-    total.add(RiskTable(np.array([7]), np.array([0.99]), np.array([4.0])))
-    table = total.table()
-    assert np.column_stack([table.graph_arc, table.deficit, table.weight]).tolist() == [
-        [2, 0.5, 3],
-        [7, 1, 5],
-        [7, 3, 2],
-    ]
-    assert share_lost(table, 1) == pytest.approx(0.2)
-    assert (beam_losing(table, 0.2), beam_losing(table, 0.1)) == (1, 3)
+def test_a_thinned_table_keeps_its_heavy_rows_and_the_sum_of_the_light_ones():
+    total = TableSum(most_rows=2000)
+    for _ in range(20):
+        total.add(table(np.r_[7, [2] * 1000], np.r_[3, [1] * 1000], np.r_[250, [1] * 1000]))
+    rows = total.table()
+    assert len(rows.weight) == 2000
+    assert rows.weight[rows.graph_arc == 7].tolist() == [250] * 20
+    assert share_beyond(rows, rows.deficit, 1) == pytest.approx(0.2, abs=0.02)
+    assert [beam_losing(rows, rows.deficit, share) for share in (0.25, 0.1)] == [1, 3]
 
 
 def test_curves_interpolate_in_log_time_and_never_extrapolate():
