@@ -23,6 +23,10 @@ class ClassBeams {
 
   bool is_on() const { return !state_depth_.empty(); }
 
+  bool limits_tokens() const {
+    return is_on() && std::min({beams_.depth, beams_.word_count, beams_.fan_in}) < kInfinity;
+  }
+
   template <class Nodes>
   void survey_nodes(const Nodes& nodes) {
     best_word_end_ = kInfinity;
@@ -43,28 +47,33 @@ class ClassBeams {
 
   // What the classes need to know of a hypothesis within an arc.
   struct Member {
-    ArcId arc;
-    int hmm_state;
-    uint8_t words;
+    uint8_t arc_depth, hmm_state, words;
     float outlook;
   };
+
+  // Hotwords add states and arcs, which count as deep.
+  uint8_t depth(ArcId arc) const {
+    return in_range(arc, arc_depth_.size()) ? arc_depth_[arc] : 255;
+  }
 
   template <class Tokens>
   void survey_tokens(const Tokens& tokens) {
     by_depth_.fill(kInfinity);
     by_words_.fill(kInfinity);
-    best_fan_in_ = kInfinity;
-    for (const auto& token : tokens) {
-      const Member m = token.member();
-      lower(by_depth_[level(m)], m.outlook);
-      lower(by_words_[m.words % by_words_.size()], m.outlook);
-      if (depth(m.arc) == 0) lower(best_fan_in_, m.outlook);
-    }
+    by_fan_in_.fill(kInfinity);
+    for (const auto& token : tokens) count(token.member());
+  }
+
+  void count(const Member& m) {
+    lower(by_depth_[level(m)], m.outlook);
+    lower(by_words_[m.words % kClasses], m.outlook);
+    lower(by_fan_in_[m.arc_depth == 0], m.outlook);
   }
 
   ByClass deficits(const Member& m) const {
-    return {0, m.outlook - by_depth_[level(m)], m.outlook - by_words_[m.words % by_words_.size()],
-            depth(m.arc) == 0 ? m.outlook - best_fan_in_ : 0};
+    const std::array<float, 2> fan_in{0, m.outlook - by_fan_in_[1]};
+    return {0, m.outlook - by_depth_[level(m)], m.outlook - by_words_[m.words % kClasses],
+            fan_in[m.arc_depth == 0]};
   }
 
   bool admits(const Member& m) const {
@@ -74,21 +83,27 @@ class ClassBeams {
   }
 
  private:
-  static void lower(float& best, float outlook) { best = std::min(best, outlook); }
+  static constexpr size_t kClasses = 32;
 
-  // Hotwords add states and arcs, which count as deep.
+  // A new best is rare, and a store for each token would make it wait for the last.
+  static void lower(float& best, float outlook) {
+    if (outlook < best) [[unlikely]] {
+      best = outlook;
+    }
+  }
+
   bool ends_word(StateId s) const { return in_range(s, state_depth_.size()) && !state_depth_[s]; }
-  size_t depth(ArcId arc) const { return in_range(arc, arc_depth_.size()) ? arc_depth_[arc] : 255; }
 
   // As in the paper, two depths make a level.
-  size_t level(const Member& m) const {
-    return std::min((depth(m.arc) + m.hmm_state) / 2, by_depth_.size() - 1);
+  static size_t level(const Member& m) {
+    return std::min<size_t>((m.arc_depth + m.hmm_state) / 2, kClasses - 1);
   }
 
   ByClass beams_;
   std::span<const uint8_t> state_depth_, arc_depth_;
-  std::array<float, 32> by_depth_{}, by_words_{};
-  float best_word_end_ = 0, best_fan_in_ = 0;
+  std::array<float, kClasses> by_depth_{}, by_words_{};
+  std::array<float, 2> by_fan_in_{};
+  float best_word_end_ = 0;
 };
 
 }  // namespace leanbeam

@@ -47,6 +47,7 @@ class BeamSearch final : public Search {
     pruning_.begin();
     census_ = {};
     watch_ = Watch(legs_of(watched));
+    by_class_ = classes_.limits_tokens() || watch_.is_on();
     frame_ = 0;
     evaluated_ = 0;
     base_cost_ = 0;
@@ -121,7 +122,7 @@ class BeamSearch final : public Search {
     if (classes_.is_on()) classes_.survey_nodes(boundary_.nodes);
     ahead_.step();
     step_tokens(unit_cost);
-    if (classes_.is_on()) classes_.survey_tokens(tokens_);
+    if (by_class_) classes_.survey_tokens(tokens_);
     enter_arcs(find_candidates(unit_cost), unit_cost);
     if (kMayBeCtc && !network_.graph.places.empty()) follow_lifeline(unit_cost);
     prune_tokens();
@@ -244,13 +245,14 @@ class BeamSearch final : public Search {
     const float outlook = cost + ahead_.from(probe.cell), offset = gate.offset + penalty(node);
     if (cost >= (token ? token->cost[0] : kInfinity)) return;
     if (!survives(outlook - best_, offset, beam)) return;
+    ClassBeams::Member member{0, 0, uint8_t(node.words + (gate.word != 0)), outlook};
+    if (by_class_) {
+      member.arc_depth = classes_.depth(probe.arc);
+      if (!token && beam < kWidestBeam && outlook > best_ && !classes_.admits(member)) return;
+      classes_.count(member);
+    }
     if (!token) {
-      const uint8_t words = node.words + (gate.word != 0);
-      if (classes_.is_on() && beam < kWidestBeam && outlook > best_ &&
-          !classes_.admits(ClassBeams::Member{probe.arc, 0, words, outlook})) {
-        return;
-      }
-      token = &tokens_.emplace_back(network_.graph, probe, gate, node, step, words);
+      token = &tokens_.emplace_back(network_.graph, probe, gate, node, step, member);
       token_index_.add_last(tokens_);
       __builtin_prefetch(&network_.exits(gate.target));
     }
@@ -279,7 +281,8 @@ class BeamSearch final : public Search {
   void prune_tokens() {
     require(best_ < kInfinity, "no path through the graph is as long as the utterance");
     evaluated_ += tokens_.size();
-    if (classes_.is_on()) prune_by_class();
+    if (watch_.is_on()) observe_watched();
+    if (by_class_) doom_by_class();
     pruning_.choose_beam(tokens_, best_, frame_, base_cost_);
     const float best = best_, beam = pruning_.beam(), radius = pruning_.options.crowd_radius;
     size_t kept = 0, crowd = 0;
@@ -299,15 +302,18 @@ class BeamSearch final : public Search {
     if constexpr (Trail::kTraces) observe_deficits();
   }
 
-  [[gnu::noinline]] void prune_by_class() {
-    classes_.survey_tokens(tokens_);
-    if (watch_.is_on()) {
-      watch_.observe(frame_, tokens_, best_, boundary_.nodes, network_, classes_,
-                     pruning_.inputs(tokens_, frame_, base_cost_));
+  // No beam passes an infinite offset.
+  void doom_by_class() {
+    for (ArcToken& token : tokens_) {
+      const bool spared =
+          classes_.admits(token.member()) | (token.outlook == best_) | token.has_lifeline;
+      token.offset = std::array{kInfinity, token.offset}[spared];
     }
-    std::erase_if(tokens_, [&](const ArcToken& token) {
-      return !classes_.admits(token.member()) && token.outlook > best_ && !token.has_lifeline;
-    });
+  }
+
+  void observe_watched() {
+    watch_.observe(frame_, tokens_, best_, boundary_.nodes, network_, classes_,
+                   pruning_.inputs(tokens_, frame_, base_cost_));
   }
 
   void observe_deficits() {
@@ -387,7 +393,7 @@ class BeamSearch final : public Search {
   Scratch<const ArcToken*> leaving_;
   Scratch<Candidate> candidates_;
 
-  bool running_ = false;
+  bool running_ = false, by_class_ = false;
   int32_t frame_ = 0;
   int32_t common_unit_ = kNone;  // In a CTC graph, the unit that all tokens are in, if they are.
   int64_t evaluated_ = 0;

@@ -46,13 +46,14 @@ struct Token {
   History next_history;
   float graph_cost;
   UnitSet onward;
-  uint8_t words;  // On its path, modulo 256.
+  uint8_t words;      // On its path, modulo 256.
+  uint8_t arc_depth;  // Known only while class beams are on.
   Place place;
   bool has_lifeline = false;
 
   // With no path in it yet.
   Token(const GraphArrays& graph, const Probe& probe, const Gate& gate, const Node& from,
-        LmStep step, uint8_t words)
+        LmStep step, const ClassBeams::Member& member)
       : first_transition(graph.hmm_topology[gate.hmm] * States),
         arc(probe.arc),
         history(from.history),
@@ -61,7 +62,8 @@ struct Token {
         next_history(step.next),
         graph_cost(step.cost),
         onward(gate.onward),
-        words(words),
+        words(member.words),
+        arc_depth(member.arc_depth),
         place(gate.place) {
     cost.fill(kInfinity);
     trail.fill(Trail{from.id});
@@ -69,8 +71,17 @@ struct Token {
   }
 
   std::pair<int32_t, int32_t> key() const { return {arc, history}; }
-  int best_state() const { return int(std::ranges::min_element(cost) - cost.begin()); }
-  ClassBeams::Member member() const { return {arc, best_state(), words, outlook}; }
+  ClassBeams::Member member() const { return {arc_depth, uint8_t(best_state()), words, outlook}; }
+
+  int best_state() const {
+    int best = 0;
+    float least = cost[0];
+    for (int s = 1; s < States; ++s) {
+      best = std::max(best, s * (cost[s] < least));
+      least = std::min(least, cost[s]);
+    }
+    return best;
+  }
 
   // One Viterbi step of a left-to-right HMM. Paths that enter the arc are added afterwards.
   void step(const Transition* out, const UnitCost& unit_cost) {
