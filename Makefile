@@ -6,7 +6,7 @@ CORE := pyproject.toml CMakeLists.txt $(wildcard decoder/core/*)
 SPEECH := tests/data/speech
 DEMO := build/demo
 
-.PHONY: demo test lint paper weights kaldi ctc rescoring clean
+.PHONY: demo test lint paper pruning weights bench kaldi ctc rescoring clean
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.installed $(DEMO)/graph/graph.json
@@ -28,8 +28,14 @@ lint: $(VENV)/.lint
 	$(BIN)/clang-format --dry-run --Werror decoder/core/*
 
 # These need LEANBEAM_DATA: see the page of docs/ that each fills in.
-paper weights: $(VENV)/.installed
-	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/paper $@
+paper pruning: $(VENV)/.installed
+	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/$@
+
+weights: $(VENV)/.installed
+	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/pruning $@
+
+bench: $(VENV)/.peers ctc
+	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/bench
 
 kaldi: $(VENV)/.peers
 	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/kaldi

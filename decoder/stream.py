@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leanbeam.decoder import _core
-from leanbeam.decoder.acoustics.sources import Block, checked_blocks
+from leanbeam.decoder.acoustics.sources import BLOCK_FRAMES, Block, checked_blocks
 from leanbeam.decoder.config import BEAM_INPUTS, CLASS_BEAMS, BeamNetwork
 from leanbeam.decoder.network import Network
 from leanbeam.decoder.options import SearchOptions
@@ -24,6 +24,7 @@ WATCHED = np.dtype([(name, "f4") for name in ("margin", "rank", *CLASS_BEAMS, *B
 class _Waiting(NamedTuple):
     scores: Block
     first: int
+    end: int
 
 
 class Stream:
@@ -57,11 +58,11 @@ class Stream:
             return
         matrix = scores.matrix() if isinstance(scores, _core.OnDemand) else scores
         for block in checked_blocks(matrix, self._graph):
-            self._take(self._smoother(block) if self._smoother else block)
-        for place, (held, first) in enumerate(list(self._waiting)):
+            self._take(self._smoother(block) if self._smoother else block, 0, len(block))
+        for place, (held, first, end) in enumerate(list(self._waiting)):
             # The caller may write over its matrix, so views of it must go.
             if isinstance(held, np.ndarray) and np.may_share_memory(held, matrix):
-                self._waiting[place] = _Waiting(held[first:].copy(), 0)
+                self._waiting[place] = _Waiting(held[first:end].copy(), 0, end - first)
 
     def peek(self) -> _core.Outcome:
         with core_errors(SearchError):
@@ -75,28 +76,29 @@ class Stream:
     def _take_from_model(self, scores: _core.OnDemand) -> None:
         """The core reads only the wall clock, which is cheap. That gives the model's share."""
         wall, cpu, before = time.perf_counter(), time.thread_time(), self._search.seconds_in_model()
-        self._take(scores)
+        for first in range(0, len(scores), BLOCK_FRAMES):
+            self._take(scores, first, min(first + BLOCK_FRAMES, len(scores)))
         share = (self._search.seconds_in_model() - before) / (time.perf_counter() - wall)
         self.score_seconds += share * (time.thread_time() - cpu)
 
-    def _take(self, scores: Block) -> None:
+    def _take(self, scores: Block, first: int, end: int) -> None:
         with core_errors(SearchError):
             if not self._delay:
-                self._search.advance(scores, 0, len(scores))
+                self._search.advance(scores, first, end)
                 return
-            self._search.preview(scores, 0, len(scores))
-            self._waiting.append(_Waiting(scores, 0))
-            self._ahead += len(scores)
+            self._search.preview(scores, first, end)
+            self._waiting.append(_Waiting(scores, first, end))
+            self._ahead += end - first
             self._catch_up(self._delay)
 
     def _catch_up(self, delay: int) -> None:
         while self._ahead > delay:
-            scores, first = self._waiting.popleft()
-            end = min(len(scores), first + self._ahead - delay)
-            if end < len(scores):
-                self._waiting.appendleft(_Waiting(scores, end))
-            self._ahead -= end - first
-            self._search.advance(scores, first, end)
+            scores, first, end = self._waiting.popleft()
+            stop = min(end, first + self._ahead - delay)
+            if stop < end:
+                self._waiting.appendleft(_Waiting(scores, stop, end))
+            self._ahead -= stop - first
+            self._search.advance(scores, first, stop)
 
 
 def _compiled(network: Network, options: SearchOptions, trace: bool) -> _core.Search:

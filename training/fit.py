@@ -115,7 +115,8 @@ def fit_corpus(
     plain, usual = seen.evidence["arc", False], Pruning.plain(graph, graph.settings.beam)
     if not named and AHEAD in features:
         active = plain.hypotheses_kept(usual) / seen.frames
-        features = features if active > 3 * look_ahead_work(graph) else features[:-1]
+        if active < 3 * look_ahead_work(graph):  # It would not repay its fixed cost.
+            features.remove(AHEAD)
     ours = seen.evidence["arc", AHEAD in features]
     beam = request.beam or ours.beam_losing(usual, max(plain.share_lost(usual), _LEAST_LOSS))
     learned, choice = _best_fit(seen, request, features, beam, progress)

@@ -23,7 +23,7 @@ from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.graphs.graph import Graph
 
 # A block is small enough to stay in the cache, and for Ctrl-C to be heard.
-_BLOCK_FRAMES, _CTC_BLOCK_FRAMES = 128, 1024
+BLOCK_FRAMES, _CTC_BLOCK_FRAMES = 128, 1024
 _loading = threading.Lock()
 
 Block = FloatArray | _core.OnDemand
@@ -136,7 +136,7 @@ def unpadded(batch: Any, lengths: Any) -> list[Any]:
 
 
 def _blocks(matrix: FloatArray, graph: Graph) -> Iterator[FloatArray]:
-    frames = _CTC_BLOCK_FRAMES if graph.ctc else _BLOCK_FRAMES
+    frames = _CTC_BLOCK_FRAMES if graph.ctc else BLOCK_FRAMES
     return (matrix[first : first + frames] for first in range(0, len(matrix), frames))
 
 

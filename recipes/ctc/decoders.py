@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from turns import Message, serve
 
 Decode = Callable[[Any], str]
 Configure = Callable[..., Decode]
@@ -94,11 +95,6 @@ def pyctcdecode(lm: Path, tokens: list[str], work: Path) -> Configure:
     return configure
 
 
-def peak_megabytes() -> float:
-    status = dict(line.split(":") for line in Path("/proc/self/status").read_text().splitlines())
-    return int(status["VmHWM"].split()[0]) * 1024 / 1e6
-
-
 def main(name: str, data: Path, work: Path) -> None:
     @cache
     def scores_of(subset: str) -> dict[str, Any]:
@@ -111,17 +107,18 @@ def main(name: str, data: Path, work: Path) -> None:
     start = time.perf_counter()
     configure = load(data / "lm" / "books-4gram.arpa.gz", sorted(numbers, key=numbers.get), work)
     loading = time.perf_counter() - start
-    print(flush=True)
-    for request in map(json.loads, sys.stdin):
+
+    def answer(request: Message) -> Message:
         start = time.perf_counter()
         decode = configure(**request["settings"])
-        answer = {"load_seconds": loading + time.perf_counter() - start}
+        load_seconds = loading + time.perf_counter() - start
         utterances = list(scores_of(request["set"]).items())[slice(*request["part"])]
         start = time.process_time()
         texts = {key: decode(scores) for key, scores in utterances}
-        answer["seconds"] = time.process_time() - start
-        print(json.dumps({**answer, "megabytes": peak_megabytes(), "texts": texts}), flush=True)
-        del decode
+        seconds = time.process_time() - start
+        return {"load_seconds": load_seconds, "seconds": seconds, "texts": texts}
+
+    serve(answer)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,11 @@
 """The decoders' processes, seen from outside."""
 
-import json
-import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+from turns import Process
 
 from leanbeam.formats.text import read_transcripts
 from leanbeam.training.sweep import word_errors
@@ -26,18 +26,12 @@ class Worker:
         python = work / "pyctcdecode/bin/python" if name == "pyctcdecode" else sys.executable
         command = [python, Path(__file__).with_name("decoders.py"), name, data, work]
         self._data = data
-        with (work / f"{name}.log").open("w") as log:
-            self._process = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, text=True
-            )
-        assert self._process.stdout
-        self._process.stdout.readline()  # It has loaded, and disturbs nobody else's timing.
+        self._process = Process(command, work / f"{name}.log")
 
     def run(self, subset: str, settings: dict[str, Any], part: int = 0, parts: int = 1) -> Measured:
-        assert self._process.stdin and self._process.stdout
-        request = {"set": subset, "settings": settings, "part": [part, None, parts]}
-        print(json.dumps(request), file=self._process.stdin, flush=True)
-        answer = json.loads(self._process.stdout.readline())
+        answer = self._process.ask(
+            {"set": subset, "settings": settings, "part": [part, None, parts]}
+        )
         said = read_transcripts(self._data / "librispeech" / subset / "text")
         texts = answer.pop("texts")
         errors = [word_errors(said[k], texts[k].split()) if k in texts else 0 for k in said]

@@ -27,4 +27,4 @@ $(WORK)/scores.ark: | $(WORK)/bin
 	    add-deltas ark:- ark:- | leanbeam compute-scores $(DIGITS)/final.mdl ark:- ark:$@
 
 $(WORK)/large/HCLG.fst:
-	python large_graph.py $(@D)
+	python ../large_graph.py $(@D) 60000

@@ -123,15 +123,15 @@ def large(system: Path, audio: Path) -> Rows:
     model, words = system / "final.mdl", system / "words.txt"
     graph = build_graph(hclg=system / "HCLG.fst", transition_model=model, words=words)
     ours = Decoder(graph, beam=WIDE_BEAM, acoustic_scale=LARGE_SCALE)
-    fst = kaldifst.StdVectorFst.read(str(system / "HCLG.fst"))
+    fst = kaldifst.StdVectorFst.read(str(system / "by-pdf.fst"))
     config = kaldi.LatticeFasterDecoderConfig(WIDE_BEAM, lattice_beam=1, determinize_lattice=False)
     peer, score = kaldi.LatticeFasterDecoder(fst, config), matrix_scorer("en-us")
     found, expected, gap = {}, {}, 0.0
     for utterance in list(open_corpus(audio))[::EVERY]:
         scores = score(utterance.content)
-        by_transition = kaldi.DecodableCtc(LARGE_SCALE * scores.repeat(2, axis=1))
+        by_pdf = kaldi.DecodableCtc(LARGE_SCALE * scores)
         _, _, numbers, log_likelihood = kaldi.decode_utterance_lattice_faster(
-            peer, by_transition, kaldi.TransitionModel(), utterance.key, True
+            peer, by_pdf, kaldi.TransitionModel(), utterance.key, True
         )
         result = ours.decode(scores)
         found[utterance.key] = result.text.split()

@@ -9,16 +9,12 @@ JOBS ?= 2
 MEASURE := python ../measure.py
 export PYTHONPATH := ..
 
-.PHONY: paper weights
+.PHONY: paper
 .DELETE_ON_ERROR:
 .NOTPARALLEL:
 
-paper: $(addprefix $(WORK)/, fit-again.json decode.json curves.json tables.json pocketsphinx.txt)
+paper: $(addprefix $(WORK)/, fit-again.json decode.json curves.json tables.json)
 	python write_results.py $(WORK) $(EVAL)/text ../../docs
-
-# The weights that ship in the package.
-weights: $(WORK)/fit.json
-	cp $(WORK)/pruning.npz ../../decoder/en-us.npz
 
 $(WORK)/build.json:
 	mkdir -p $(WORK)
@@ -41,6 +37,3 @@ $(WORK)/variants.json: $(WORK)/fit.json
 
 $(WORK)/curves.json $(WORK)/tables.json: $(WORK)/%.json: $(WORK)/variants.json
 	python run_settings.py $* $(WORK) $(EVAL)/audio $(JOBS)
-
-$(WORK)/pocketsphinx.txt:
-	python pocketsphinx_peer.py $(EVAL)/audio > $@

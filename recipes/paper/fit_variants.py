@@ -7,30 +7,31 @@ import json
 import sys
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 from variants import BEAMS, VARIANTS, Variant
 
-from leanbeam import Graph, Pruning
+from leanbeam import Graph
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.training.evidence import POSTERIOR_SCALE, Evidence
-from leanbeam.training.fit import CHOICES, wide_lattices
+from leanbeam.training.lattice_cache import LatticeCache
 
+PRIOR, SLOPE = 4, 2
+"""Chosen on the tune set."""
 LEAST_POSTERIOR = 0.01
 """What a pruned lattice keeps."""
 
 
 def main(work: Path, audio: str, jobs: int) -> None:
     graph = Graph.load(work / "graph")
-    cache = wide_lattices(graph, work / "lattices")
+    cache = LatticeCache(graph, work / "lattices")
     evidence = {v.evidence: Evidence(graph, v.risk, v.ahead) for v in VARIANTS}
     arcs: Counter[str] = Counter()
     for number, utterance in enumerate(open_corpus(audio)):
         lattice = cache.lattice(utterance)[0]
-        raw = lattice.posteriors(POSTERIOR_SCALE)
+        raw = lattice.posteriors(POSTERIOR_SCALE["paper"])
         best = np.zeros_like(raw)
         best[lattice.best_path().arcs] = 1
         kinds = {"raw": raw, "pruned": raw * (raw >= LEAST_POSTERIOR), "1-best": best}
@@ -39,14 +40,9 @@ def main(work: Path, audio: str, jobs: int) -> None:
             if number % every == 0:
                 sums.add(lattice, kinds[kind])
 
-    template = replace(Pruning.load(work / "pruning.npz"), report={})
-    prior, slope, _ = CHOICES[0]
-
     def fit(job: tuple[Variant, float]) -> None:
         variant, beam = job
-        of_arcs = [feature for feature in variant.features if feature != "ahead"]
-        weights = evidence[variant.evidence].fit(of_arcs, beam, prior, slope)
-        fitted = replace(template, weights=weights, beam=beam, look_ahead=float(variant.ahead))
+        fitted = evidence[variant.evidence].fit(variant.features, beam, PRIOR, SLOPE, "paper")
         fitted.save(variant.path(work, beam))
 
     (work / "variants").mkdir(exist_ok=True)

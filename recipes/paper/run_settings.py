@@ -6,7 +6,7 @@ Usage: run_settings.py curves|tables WORK AUDIO JOBS
 import json
 import sys
 import time
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
 from variants import BEAMS, FIGURE_1, VARIANTS
@@ -19,8 +19,7 @@ from leanbeam.training.sweep import run_side_by_side
 
 def curves(graph: Graph, work: Path) -> list[tuple[str, Decoder]]:
     """Everything whose time is compared."""
-    fitted = Pruning.load(work / "pruning.npz")
-    ahead_alone = replace(fitted, weights={})
+    ahead_alone = Pruning.plain(graph, graph.settings.beam, look_ahead=1)
     return [
         *(("plain", Decoder(graph, beam=beam)) for beam in (*BEAMS, 10.0, 11.0, 12.0)),
         *(
@@ -33,7 +32,6 @@ def curves(graph: Graph, work: Path) -> list[tuple[str, Decoder]]:
             for beam in BEAMS
         ),
         *(("look-ahead alone", Decoder(graph, pruning=ahead_alone, beam=beam)) for beam in BEAMS),
-        ("fit's defaults", Decoder(graph, pruning=fitted)),
     ]
 
 

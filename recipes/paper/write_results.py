@@ -15,14 +15,12 @@ from intervals import resamples
 from pages import fill_page
 from variants import BEAMS, FIGURE_1, PAPER_PLAIN, TABLE_1, TABLE_2, Variant
 
-from leanbeam import Pruning
 from leanbeam.formats.text import read_transcripts
 from leanbeam.training import report
-from leanbeam.training.report import PLAIN, Point, markdown, percent, times
+from leanbeam.training.report import PLAIN, Point, markdown, percent
 from leanbeam.training.sweep import Run, error_rate, word_errors
 
 FRAME_SHIFT = 0.01
-DEFAULTS = "fit's defaults"
 NARROW = (7.0, 8.0)
 
 Runs = dict[tuple[str, float], Run]
@@ -34,7 +32,6 @@ class Results:
         self.work, self.references = work, references
         self.timed, self.untimed = self.runs("curves"), self.runs("tables")
         self.widest = self.timed[max(key for key in self.timed if key[0] == PLAIN)]
-        self.pruning = Pruning.load(work / "pruning.npz")
         self.points = self.compared(references)
 
     def read(self, name: str) -> Any:
@@ -71,13 +68,6 @@ class Results:
         return f"{show(getattr(self.points[key], figure))} ({show(low)} to {show(high)})"
 
     def headline(self) -> str:
-        peer = read_transcripts(self.work / "pocketsphinx.txt")
-        peer_rate = error_rate(self.references, peer)
-        gaps = self.resamples() @ (self.errors(peer) - self.errors(self.widest.words))
-        low, high = 100 * np.percentile(gaps, [2.5, 97.5])
-        default, by_words = (DEFAULTS, self.pruning.beam), self.compared(None)
-        own = self.points[default]
-
         def cut(method: str, beam: float) -> str:
             return self.interval((method, beam), "error_reduction", lambda x: percent(x, 0))
 
@@ -87,17 +77,6 @@ class Results:
                 (
                     "Word errors, widest plain beam",
                     percent(error_rate(self.references, self.widest.words)),
-                ),
-                (
-                    "Word errors, pocketsphinx at its defaults",
-                    f"{percent(peer_rate)} ({low:.1f} to {high:.1f} points more)",
-                ),
-                (f"Word errors, `fit`'s defaults (beam {own.beam:g})", percent(own.wer)),
-                ("… speed-up at equal word errors", self.interval(default, "speed_up", times)),
-                ("… fewer active hypotheses at equal word errors", times(own.fewer_active)),
-                (
-                    "… speed-up at equal agreement with the widest",
-                    times(by_words[default].speed_up),
                 ),
                 *(
                     (f"Search errors cut at equal time: {method}, beam {beam:g}", cut(method, beam))
