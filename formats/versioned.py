@@ -21,7 +21,7 @@ def check_version(header: Any, kind: str, newest: int) -> None:
         raise FileError(f"not a file of the kind '{kind}'")
     if header.get("format_version") not in range(1, newest + 1):
         raise FileError(
-            f"format version {header.get('format_version')}, but this leanbeam reads up to "
+            f"format version {header.get('format_version')!r}, but this leanbeam reads up to "
             f"{newest}. Upgrade leanbeam."
         )
 
