@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from leanbeam.decoder import _core
 from leanbeam.decoder.acoustics.sources import as_matrix, score_blocks, unpadded
@@ -18,10 +17,9 @@ from leanbeam.decoder.lattice.recorded import from_recording
 from leanbeam.decoder.network import Network, make_network
 from leanbeam.decoder.options import SearchOptions
 from leanbeam.decoder.pruning import Crowd, Pruning
-from leanbeam.decoder.result import Partial, Result, partial_result
-from leanbeam.decoder.stream import WATCHED, Stream
+from leanbeam.decoder.result import Partial, Result, partial_result, result_of
+from leanbeam.decoder.stream import Stream
 from leanbeam.decoder.words import WordReader
-from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.errors import OptionError, SearchError, located
 from leanbeam.formats.files import PathLike
@@ -176,14 +174,8 @@ class Decoder:
         """End the utterance."""
         network, outcome = self._stream().network, self._stream().finish()
         scale = self.options.acoustic_scale
-        return Result(
-            words=self._reader.read(outcome.path, self.graph.words, complete=outcome.complete),
-            cost=outcome.cost,
-            partial=not outcome.complete,
-            frames=outcome.frames,
-            mean_active=outcome.evaluated / max(outcome.frames, 1),
-            lattice=from_recording(outcome, network, scale, self._traces),
-        )
+        lattice = from_recording(outcome, network, scale, self._traces)
+        return result_of(outcome, self._reader, self.graph.words, lattice)
 
     def _network_for(self, hotwords: Hotwords) -> Network:
         if not hotwords.phrases:
@@ -209,17 +201,3 @@ class TracingDecoder(Decoder):
 def seconds_scoring(decoder: Decoder) -> float:
     """Of the CPU time that this thread has spent in the decoder, what went into scores."""
     return decoder._stream().score_seconds
-
-
-def watch_winner(decoder: Decoder, scores: FloatArray) -> NDArray[Any]:
-    """Search twice, to see how the path that wins fares in each frame: WATCHED records.
-
-    The decoder must have a class beam, though it may be infinite.
-    """
-    decoder.begin()
-    stream = decoder._stream()
-    stream.advance(scores)
-    stream.begin(watched=stream.finish())
-    stream.advance(scores)
-    seen = stream.finish().sightings().view(WATCHED)[:, 0]
-    return np.asarray(seen[~np.isnan(seen["margin"])])

@@ -46,6 +46,14 @@ class Partial:
         return " ".join(word.text for word in self.words[: self.stable])
 
 
+def result_of(
+    outcome: _core.Outcome, reader: WordReader, texts: list[str], lattice: Lattice | None = None
+) -> Result:
+    words = reader.read(outcome.path, texts, complete=outcome.complete)
+    mean_active = outcome.evaluated / max(outcome.frames, 1)
+    return Result(words, outcome.cost, not outcome.complete, outcome.frames, mean_active, lattice)
+
+
 def partial_result(
     outcome: _core.Outcome, reader: WordReader, texts: list[str], pause: float
 ) -> Partial:

@@ -17,8 +17,6 @@ from leanbeam.decoder.smoothing import Smoother
 from leanbeam.formats.errors import FileError, SearchError, core_errors, located
 
 _NO_LIMIT = 2**31
-WATCHED = np.dtype([(name, "f4") for name in ("margin", "rank", *CLASS_BEAMS, *BEAM_INPUTS)])
-"""What the search notes in each frame about a path that it watches (core/watch.hpp)."""
 
 
 class _Waiting(NamedTuple):

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from leanbeam.formats.errors import FileError
 from leanbeam.formats.files import file_stamp
 from leanbeam.formats.kaldi.streams import open_input
 
-_BLOCK_SECONDS = 20
 SPEECH_IN_DIGITAL_SILENCE = -30.0
 """The score of every unit but silence where the samples are all zero. No model has heard that."""
 
@@ -30,6 +29,7 @@ class Audio:
     """A file; or, from wav.scp, a Kaldi input such as `command |`."""
     start: float = 0.0
     end: float = math.inf
+    _BLOCK_SECONDS: ClassVar[float] = 20
 
     def blocks(self, rate: int) -> Iterator[FloatArray]:
         """Samples between −1 and 1 at `rate` Hz."""
@@ -44,7 +44,7 @@ class Audio:
                 resampler = soxr.ResampleStream(sound.samplerate, rate, 1)
             left = last - first
             while left > 0:
-                wanted = min(left, _BLOCK_SECONDS * sound.samplerate)
+                wanted = min(left, math.ceil(self._BLOCK_SECONDS * sound.samplerate))
                 block = sound.read(wanted, "float32", always_2d=True).mean(axis=1)
                 if not np.isfinite(block).all():
                     raise FileError("the audio holds samples that are not numbers")
@@ -100,6 +100,31 @@ class Audio:
             raise FileError(
                 f"cannot be read as audio ({error.error_string.rstrip('.')}). "
                 "Convert it to WAV, FLAC, MP3 or Ogg."
+            ) from None
+
+
+@dataclass(frozen=True)
+class LiveAudio(Audio):
+    """Standard input, read as it comes."""
+
+    source: str = "-"
+    raw_rate: int | None = None
+    """If it has no header: the rate of its 16-bit little-endian mono samples."""
+    _BLOCK_SECONDS: ClassVar[float] = 0.1
+
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
+        import soundfile
+
+        raw = {"format": "RAW", "subtype": "PCM_16", "endian": "LITTLE", "channels": 1}
+        layout = raw | {"samplerate": self.raw_rate} if self.raw_rate else {}
+        try:
+            with soundfile.SoundFile(0, closefd=False, **layout) as sound:
+                yield sound
+        except soundfile.LibsndfileError as error:
+            raise FileError(
+                f"cannot be read as a stream of audio ({error.error_string.rstrip('.')}). "
+                "Pipe WAV, or bare samples with --raw-rate."
             ) from None
 
 

@@ -31,10 +31,14 @@ def render(form: str, key: str, words: Sequence[Word], **details: object) -> str
     if form == "json":
         record = {"key": key, "text": _text(words), **details, "words": as_json(words)}
         return json.dumps(record, ensure_ascii=False) + "\n"
-    return "".join(
+    return "".join(subtitles(words, 1))
+
+
+def subtitles(words: Sequence[Word], first_number: int) -> list[str]:
+    return [
         f"{number}\n{_clock(cue[0].start)} --> {_clock(cue[-1].end)}\n{_text(cue)}\n\n"
-        for number, cue in enumerate(_cues(words), 1)
-    )
+        for number, cue in enumerate(_cues(words), first_number)
+    ]
 
 
 def as_json(words: Sequence[Word], name: str = "word") -> list[dict[str, object]]:

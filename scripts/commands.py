@@ -20,6 +20,7 @@ COMMANDS = (
     "calibrate",
     "tune",
     "sweep",
+    "diagnose",
     "pick-word",
     "fit-list-length",
     "compute-scores",

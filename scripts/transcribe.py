@@ -6,10 +6,12 @@ import click
 from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.pruning import shipped_pruning
 from leanbeam.decoder.rescoring.rescorer import Rescorer
+from leanbeam.formats.audio import LiveAudio
 from leanbeam.formats.corpus import open_corpus, unique_keys
 from leanbeam.graphs.cache import cached_graph
 from leanbeam.scripts import common
 from leanbeam.scripts.decoding import LATTICE_BEAM, Passes, print_transcripts
+from leanbeam.scripts.live import print_live
 
 
 @click.command(epilog=common.INPUT_HELP)
@@ -23,6 +25,12 @@ from leanbeam.scripts.decoding import LATTICE_BEAM, Passes, print_transcripts
 @common.lexicon_option
 @common.lm_option
 @click.option("--beam", type=float, help="Nats. A wider beam is slower and loses fewer words.")
+@click.option(
+    "--raw-rate",
+    type=click.IntRange(1000, 10**6),
+    metavar="HZ",
+    help="Standard input is bare 16-bit mono samples.",
+)
 @common.hotwords_option
 @common.hotword_weight_option
 @common.format_option
@@ -34,6 +42,7 @@ def command(
     model: str,
     lexicon: Path | None,
     lm: Path | None,
+    raw_rate: int | None,
     form: str,
     confidence: bool,
     jobs: int,
@@ -42,18 +51,26 @@ def command(
 ) -> None:
     """Turn speech into text, with nothing to set up.
 
-    The first run builds a graph and keeps it in ~/.cache/leanbeam.
+    The first run builds a graph and keeps it in ~/.cache/leanbeam. With - as INPUT it reads
+    a pipe, and prints words as they settle.
 
     \b
     Examples:
       leanbeam transcribe --format srt talk.mp3 > talk.srt
       leanbeam transcribe --model facebook/wav2vec2-base-960h --lm 4gram.arpa.gz talk.mp3
+      arecord -f S16_LE -r 16000 | leanbeam transcribe -
     """
-    corpus = unique_keys([open_corpus(source, pipes=not no_pipes) for source in sources])
+    live = sources == ("-",)
+    if not live and ("-" in sources or raw_rate):
+        raise click.UsageError("- must be the only INPUT, and --raw-rate needs it")
+    corpus = unique_keys([open_corpus(name, pipes=not no_pipes) for name in sources if not live])
     graph = cached_graph(model, lexicon, lm)
-    confidence &= form in common.FORMATS_WITH_CONFIDENCE
+    confidence &= not live and form in common.FORMATS_WITH_CONFIDENCE
     lattice_beam = LATTICE_BEAM if confidence else None
     decoder = Decoder(graph, pruning=shipped_pruning(graph), lattice_beam=lattice_beam, **search)
+    if live:
+        print_live(decoder, LiveAudio(raw_rate=raw_rate), form)
+        return
     passes = Passes(decoder, Rescorer(graph) if confidence else None, only_confidences=True)
     with common.reporting() as progress:
         print_transcripts(passes, corpus, form, jobs, progress)

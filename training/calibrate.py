@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from leanbeam.decoder.acoustics.sources import whole_matrix
 from leanbeam.decoder.batch import map_corpus
 from leanbeam.decoder.config import BEAM_INPUTS, CLASS_BEAMS, BeamNetwork, Config
-from leanbeam.decoder.decoder import Decoder, watch_winner
+from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.progress import Progress
 from leanbeam.decoder.pruning import Pruning
+from leanbeam.decoder.watching import Watcher
 from leanbeam.formats.corpus import Corpus, Utterance, open_corpus
 from leanbeam.formats.errors import Error, OptionError
 from leanbeam.formats.files import PathLike
@@ -45,20 +46,21 @@ def calibrate(
     With `beam_network`, a network that sets the beam for each frame is trained as well.
     The config suits decoding with `pruning`, if that is given.
     """
-    decoder = watching_decoder(graph, beam, pruning)
-    return calibrate_corpus(decoder, open_corpus(speech), quantile, beam_network, jobs, Progress())
+    watcher = make_watcher(graph, beam, pruning)
+    return calibrate_corpus(watcher, open_corpus(speech), quantile, beam_network, jobs, Progress())
 
 
-def watching_decoder(
+def make_watcher(
     graph: Graph | PathLike, beam: float | None, pruning: Pruning | PathLike | None
-) -> Decoder:
+) -> Watcher:
     if beam is not None and not 0 < beam < 1000:
         raise OptionError(f"beam must be between 0 and 1000, got {beam}")
-    return Decoder(graph, pruning=pruning, beam=beam, config=Config(depth_beam=math.inf))
+    decoder = Decoder(graph, pruning=pruning, beam=beam)
+    return Watcher(decoder.graph, decoder.pruning, decoder.options)
 
 
 def calibrate_corpus(
-    decoder: Decoder,
+    watcher: Watcher,
     corpus: Corpus,
     quantile: float,
     beam_network: bool,
@@ -67,20 +69,20 @@ def calibrate_corpus(
 ) -> Config:
     if not 0 < quantile <= 1:
         raise OptionError(f"quantile must be above 0 and at most 1, got {quantile}")
-    watched = watch_corpus(decoder, corpus, jobs, progress)
-    config = thresholds(watched, decoder.options.beam, quantile)
+    watched = watch_corpus(watcher, corpus, jobs, progress)
+    config = thresholds(watched, watcher.options.beam, quantile)
     if not beam_network:
         return config
-    return replace(config, beam_network=train_beam_network(watched, decoder.options.beam))
+    return replace(config, beam_network=train_beam_network(watched, watcher.options.beam))
 
 
 def watch_corpus(
-    decoder: Decoder, corpus: Corpus, jobs: int, progress: Progress
+    watcher: Watcher, corpus: Corpus, jobs: int, progress: Progress
 ) -> list[NDArray[Any]]:
     """For each utterance, how its best path fared in each frame."""
 
     def work(utterance: Utterance) -> NDArray[Any]:
-        return watch_winner(decoder, whole_matrix(utterance.content, decoder.graph))
+        return watcher.watch_winner(whole_matrix(utterance.content, watcher.graph))
 
     utterances = list(pieces(corpus)) if isinstance(corpus, list) else pieces(corpus)
     found = map_corpus(work, utterances, jobs, progress, "Calibrating")

@@ -14,7 +14,7 @@ from leanbeam.decoder.acoustics.hugging_face import HuggingFaceScorer
 from leanbeam.decoder.acoustics.kaldi_gmm import GmmScorer
 from leanbeam.decoder.acoustics.sphinx import SphinxScorer
 from leanbeam.formats.arrays import FloatArray
-from leanbeam.formats.audio import Audio
+from leanbeam.formats.audio import Audio, LiveAudio
 from leanbeam.formats.corpus import Scores
 from leanbeam.formats.errors import MismatchError, SearchError
 from leanbeam.formats.hugging_face import CtcModel, is_hugging_face
@@ -76,7 +76,9 @@ def score_blocks(content: Audio | Scores, graph: Graph, *, lazily: bool) -> Iter
         return _blocks(as_matrix(content.load(), graph), graph)
     scorer = scorer_for(graph)
     if lazily and isinstance(scorer, SphinxScorer):
-        return scorer.on_demand(content.blocks(scorer.front_end.rate))
+        return scorer.on_demand(
+            content.blocks(scorer.front_end.rate), isinstance(content, LiveAudio)
+        )
     return scorer.score(content)
 
 

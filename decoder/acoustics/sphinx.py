@@ -42,7 +42,9 @@ class SphinxScorer:
     def score(self, audio: Audio) -> Iterator[FloatArray]:
         return (frames.matrix() for frames in self.on_demand(audio.blocks(self.front_end.rate)))
 
-    def on_demand(self, samples: Iterable[FloatArray]) -> Iterator[_core.OnDemand]:
+    def on_demand(
+        self, samples: Iterable[FloatArray], live: bool = False
+    ) -> Iterator[_core.OnDemand]:
         """Blocks of frames, as the samples come. Each frame's scores have an offset of its own."""
-        for features, silent in feature_blocks(self.front_end.cepstra(samples)):
+        for features, silent in feature_blocks(self.front_end.cepstra(samples), live):
             yield self._mixtures.frames(features, silent)

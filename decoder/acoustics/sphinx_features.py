@@ -35,7 +35,8 @@ _ONLY_CHOICES = {
 _GAIN_NEIGHBOURS = 4
 _ENERGY_FLOOR = 1e-4
 _CONTEXT = 3
-_BLOCK = 128
+_BLOCK, LIVE_BLOCK = 128, 16
+_LIVE_START = 12  # Blocks, or two seconds, for a first mean of live audio.
 _LEAD = 48
 """Blocks, or about a minute, by which the cepstral mean runs ahead of the features."""
 
@@ -113,21 +114,24 @@ def _has_sound(cepstra: FloatArray) -> BoolArray:
     return np.asarray(cepstra[:, 0] >= 0)
 
 
-def _even_blocks(parts: Iterable[FloatArray]) -> Iterator[FloatArray]:
+def _even_blocks(parts: Iterable[FloatArray], size: int) -> Iterator[FloatArray]:
     pending = np.zeros((0, CEPSTRA), np.float32)
     for part in parts:
         pending = np.concatenate([pending, part])
-        while len(pending) >= _BLOCK:
-            yield pending[:_BLOCK]
-            pending = pending[_BLOCK:]
+        while len(pending) >= size:
+            yield pending[:size]
+            pending = pending[size:]
     if len(pending):
         yield pending
 
 
-def feature_blocks(cepstra: Iterable[FloatArray]) -> Iterator[tuple[FloatArray, BoolArray]]:
+def feature_blocks(
+    cepstra: Iterable[FloatArray], live: bool
+) -> Iterator[tuple[FloatArray, BoolArray]]:
     """The features, and which frames are digital silence.
 
     The mean is that of the whole recording, or in a long one of the minutes around the block.
+    In `live` audio it is that of the minutes before.
     """
     held: deque[FloatArray] = deque()
     total, weight, before = np.zeros(CEPSTRA), 0.0, None
@@ -145,13 +149,13 @@ def feature_blocks(cepstra: Iterable[FloatArray]) -> Iterator[tuple[FloatArray, 
         features = np.hstack([static[3:-3], delta[1:-1], delta[2:] - delta[:-2]])
         return features.astype(np.float32), ~_has_sound(block)
 
-    for block in _even_blocks(cepstra):
+    for block in _even_blocks(cepstra, LIVE_BLOCK if live else _BLOCK):
         sounding = block[_has_sound(block)]
         kept = min(1, 2 * _LEAD * _BLOCK / max(weight, 1))
         total = kept * total + sounding.sum(axis=0, dtype=np.float64)
         weight = kept * weight + len(sounding)
         held.append(block)
-        if len(held) > _LEAD:
+        while len(held) > (_LEAD if not live else _LIVE_START if before is None else 1):
             yield oldest()
     while held:
         yield oldest()

@@ -203,7 +203,8 @@ class BeamSearch final : public Search {
     for (const Node& node : boundary_.nodes) {
       const Node& later = (&node)[std::min<ptrdiff_t>(kPrefetch, &boundary_.nodes.back() - &node)];
       __builtin_prefetch(network_.exits(later.state).first);
-      if (classes_.is_on() && !classes_.admits(node)) continue;
+      // With no token that goes on, any node may be the only way forward.
+      if (classes_.is_on() && best_ < kInfinity && !classes_.admits(node)) continue;
       const Exits& exits = network_.exits(node.state);
       const float allowed = allowance(node);
       const float most_hope = allowed - unit_cost.lowest() - ahead_.lowest_entry(exits.entry_phone);

@@ -18,7 +18,7 @@ struct Leg {
   int32_t end_frame;
 };
 
-// One frame. WATCHED in decoder/stream.py names these, in this order.
+// One frame. SIGHTING in decoder/watching.py names these, in this order.
 struct Sighting {
   float margin =
       NAN;           // Deficit plus offset; NaN if the path had no token, or no frame was searched.
@@ -44,6 +44,7 @@ class Watch {
     if (!is_on()) return;
     const Leg& leg = legs_[next_];
     sightings.resize(frame + 1);
+    sightings.back().inputs = inputs;
     const auto token = std::ranges::find(tokens, std::pair(leg.arc, leg.history), &Token::key);
     if (token == tokens.end()) return;
     const auto margin = [=](const Token& t) { return t.outlook - best + t.offset; };

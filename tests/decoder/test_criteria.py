@@ -10,8 +10,8 @@ from support import UNITS, make_graph, random_case, random_hmms
 
 from leanbeam import Config, Decoder, Error, Pruning
 from leanbeam.decoder.config import CLASS_BEAMS, BeamNetwork
-from leanbeam.decoder.decoder import watch_winner
 from leanbeam.decoder.pruning import Crowd
+from leanbeam.decoder.watching import Watcher
 from leanbeam.graphs.places import state_depths
 
 
@@ -31,7 +31,7 @@ def test_depth_counts_states_since_the_last_word():
 
 def test_the_winner_is_watched_through_each_frame():
     graph, scores = race()
-    seen = watch_winner(Decoder(graph, config=Config(depth_beam=math.inf)), scores)
+    seen = Watcher(graph, None, Decoder(graph).options).watch_winner(scores)
     assert seen["margin"].tolist() == seen["word_count_beam"].tolist() == [1, 3, 0]
     assert seen["rank"].tolist() == [2, 2, 1]
     assert seen["fan_in_beam"].tolist() == [1, 0, 0]

@@ -1,0 +1,62 @@
+import json
+import re
+import select
+import struct
+import subprocess
+
+import numpy as np
+import pytest
+import soundfile
+from support import LEANBEAM, SPEECH, run
+
+CLIPS = ("clip1", "clip3")
+ENDLESS_WAV = struct.pack(
+    "<4sI8sIHHIIHH4sI",
+    b"RIFF",
+    2**32 - 1,
+    b"WAVEfmt ",
+    16,
+    1,
+    1,
+    16000,
+    32000,
+    2,
+    16,
+    b"data",
+    2**32 - 1,
+)
+
+
+def samples(name):
+    """With a pause after it, as from a microphone in a quiet room."""
+    speech = soundfile.read(SPEECH / f"{name}.opus", dtype="int16")[0]
+    return np.r_[speech, np.zeros(24000, np.int16)].tobytes()
+
+
+def test_words_come_while_the_pipe_is_still_open(en_us, spoken):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([LEANBEAM, "transcribe", "-"], **pipes) as process:
+        process.stdin.write(ENDLESS_WAV + samples("clip1"))
+        process.stdin.flush()
+        assert select.select([process.stdout], [], [], 60)[0]
+        lines = process.communicate(samples("clip3"))[0].decode().splitlines()
+    assert lines == [" ".join([f"stdin-{n}", *spoken[name]]) for n, name in enumerate(CLIPS, 1)]
+
+
+def test_times_and_subtitles_count_on_across_sentences(en_us):
+    def transcribed(form):
+        sound = b"".join(map(samples, CLIPS))
+        arguments = "transcribe", "--raw-rate=16000", f"--format={form}", "-"
+        return run(*arguments, input=sound, text=False).stdout.decode()
+
+    second = json.loads(transcribed("json").splitlines()[1])["words"][0]
+    alone = json.loads(run("transcribe", "--format=json", SPEECH / "clip3.opus").stdout)["words"][0]
+    assert second["start"] == pytest.approx(
+        len(samples("clip1")) / 32000 + alone["start"], abs=0.05
+    )
+    numbers = re.findall(r"^(\d+)$", transcribed("srt"), re.MULTILINE)
+    assert numbers == [str(n) for n in range(1, max(len(numbers), 2) + 1)]
+
+
+def test_a_pipe_that_is_not_audio_is_named(en_us):
+    assert "--raw-rate" in run("transcribe", "-", input="no sound " * 99, status=1).stderr
