@@ -17,4 +17,12 @@ nanobind_add_module(_core NOMINSIZE NB_SUPPRESS_WARNINGS
   decoder/core/search.cpp)
 target_compile_options(_core PRIVATE -Wall -Wextra -Wno-psabi)
 
+option(LEANBEAM_SANITIZE "Build for `make sanitize`" OFF)
+if(LEANBEAM_SANITIZE)
+  set(checks -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+  target_compile_options(_core PRIVATE ${checks} -O1 -g1)
+  target_compile_definitions(_core PRIVATE _GLIBCXX_ASSERTIONS)
+  target_link_options(_core PRIVATE ${checks})
+endif()
+
 install(TARGETS _core LIBRARY DESTINATION leanbeam/decoder)

@@ -6,7 +6,7 @@ CORE := pyproject.toml CMakeLists.txt $(wildcard decoder/core/*)
 SPEECH := tests/data/speech
 DEMO := build/demo
 
-.PHONY: demo test lint paper pruning weights bench kaldi ctc rescoring clean
+.PHONY: demo test lint fuzz sanitize long paper pruning weights bench kaldi ctc rescoring clean
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.installed $(DEMO)/graph/graph.json
@@ -27,8 +27,26 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports
 	$(BIN)/clang-format --dry-run --Werror decoder/core/*
 
+# Each parser for this many CPU seconds. `make -j2 fuzz` takes two at a time.
+FUZZ_SECONDS ?= 600
+PARSERS := arpa sphinx_lm lexicon tokens data_folder tables fst kaldi_system sphinx_model \
+    lattices slf graph_folder own_files
+
+fuzz: $(PARSERS:%=fuzz-%)
+
+fuzz-%: $(VENV)/.test
+	PYTHONPATH=tests $(BIN)/python -m fuzz.campaign $* $(FUZZ_SECONDS) build/fuzz < /dev/null
+
+# The core under AddressSanitizer and UBSan, in an environment of its own. It needs GCC.
+SANITIZED := LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+    ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1
+
+sanitize:
+	SKBUILD_CMAKE_DEFINE=LEANBEAM_SANITIZE=ON $(MAKE) VENV=build/sanitize build/sanitize/.test
+	$(SANITIZED) build/sanitize/bin/pytest --capture=sys tests/decoder tests/graphs tests/training tests/fuzz
+
 # These need LEANBEAM_DATA: see the page of docs/ that each fills in.
-paper pruning: $(VENV)/.installed
+paper pruning long: $(VENV)/.installed
 	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/$@
 
 weights: $(VENV)/.installed

@@ -1,15 +1,14 @@
 #!/usr/bin/env bash
 # Install a wheel into a clean environment, and run the main job outside the checkout.
 set -euo pipefail
-checkout=$PWD
-speech=$checkout/tests/data/speech
+wheel=$1
+speech=$PWD/tests/data/speech
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
-.venv/bin/python -m build --outdir "$work"
 cd "$work"
 python3 -m venv env
-env/bin/pip install --quiet ./*.whl
+env/bin/pip install --quiet "$wheel"
 export PATH=$work/env/bin:$PATH LEANBEAM_CACHE=$work/cache
 
 leanbeam transcribe "$speech/clip1.opus" | diff - <(head -n 1 "$speech/text")

@@ -1,42 +1,22 @@
-"""Work through a corpus: in order, on several threads, and past utterances that fail."""
+"""Score an utterance once, search it with several decoders, and time each."""
 
-import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import islice
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
-from leanbeam.decoder.acoustics.sources import score_blocks, scorer_for
+from leanbeam.decoder.acoustics.sources import Block, score_blocks, scorer_for
 from leanbeam.decoder.decoder import Decoder, seconds_scoring
-from leanbeam.decoder.progress import Progress
 from leanbeam.decoder.result import Result
+from leanbeam.decoder.workers import stop_if_abandoned
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.corpus import Utterance
-from leanbeam.formats.errors import Error, OptionError, located
-
-
-class _Placed(Protocol):
-    @property
-    def place(self) -> str: ...
-
 
 _BLOCKS_AHEAD = 8
 T = TypeVar("T")
-U = TypeVar("U", bound=_Placed)
-
-
-class _Worker(threading.local):
-    abandoned = threading.Event()
-
-
-_worker = _Worker()
-
-
-class _Abandoned(Exception):
-    """Nobody waits for this thread's utterance any more."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +29,11 @@ class Decoded:
 
 
 def decode_with_all(
-    decoders: Sequence[Decoder], utterance: Utterance, *, overlap: bool = False
+    decoders: Sequence[Decoder],
+    utterance: Utterance,
+    *,
+    overlap: bool = False,
+    feed: Callable[[Decoder, Block], None] = Decoder.advance,
 ) -> Decoded:
     """Score the utterance once, and search it with each decoder.
 
@@ -71,9 +55,8 @@ def decode_with_all(
 
     def advance(decoder: Decoder) -> None:
         for block in turn:
-            if _worker.abandoned.is_set():
-                raise _Abandoned
-            decoder.advance(block)
+            stop_if_abandoned()
+            feed(decoder, block)
 
     start = time.thread_time()
     each(Decoder.begin)
@@ -107,47 +90,3 @@ def _read_ahead(items: Iterator[T], seconds: list[float]) -> Iterator[T]:
         while fetched := coming.popleft().result():
             coming.append(pool.submit(fetch))
             yield from fetched
-
-
-def map_corpus(
-    work: Callable[[U], T], corpus: Iterable[U], jobs: int, progress: Progress, task: str
-) -> Iterator[tuple[U, T]]:
-    """Each utterance with what `work` made of it. One that fails is reported and left out."""
-    if jobs < 1:
-        raise OptionError(f"jobs must be at least 1, got {jobs}")
-
-    def attempt(utterance: U) -> tuple[U, T | Error]:
-        try:
-            with located(utterance.place):
-                return utterance, work(utterance)
-        except Error as error:
-            return utterance, error
-
-    attempts = map(attempt, corpus) if jobs == 1 else _in_threads(attempt, corpus, jobs)
-    for utterance, outcome in progress.track(task, attempts, like=corpus):
-        if isinstance(outcome, Error):
-            progress.fail(outcome)
-        else:
-            yield utterance, outcome
-
-
-def _in_threads(work: Callable[[U], T], corpus: Iterable[U], jobs: int) -> Iterator[T]:
-    abandoned = threading.Event()
-    pool = ThreadPoolExecutor(jobs, initializer=lambda: setattr(_worker, "abandoned", abandoned))
-    pending: deque[Future[T]] = deque()
-    unreadable = None
-    try:
-        try:
-            for utterance in corpus:
-                pending.append(pool.submit(work, utterance))
-                if len(pending) > 4 * jobs:
-                    yield pending.popleft().result()
-        except Error as error:  # What was read before a table broke off is still decoded.
-            unreadable = error
-        while pending:
-            yield pending.popleft().result()
-        if unreadable:
-            raise unreadable
-    finally:
-        abandoned.set()
-        pool.shutdown(cancel_futures=True)

@@ -113,5 +113,5 @@ def _read_json(path: Path) -> Any:
         return json.loads(path.read_bytes(), object_pairs_hook=once)
     except json.JSONDecodeError as error:
         raise FileError(f"line {error.lineno}: not JSON ({error.msg})") from None
-    except (UnicodeDecodeError, RecursionError):
+    except (ValueError, RecursionError):
         raise FileError("not JSON. Make one with 'leanbeam calibrate'.") from None

@@ -20,6 +20,7 @@ from leanbeam.decoder.pruning import Crowd, Pruning
 from leanbeam.decoder.result import Partial, Result, partial_result, result_of
 from leanbeam.decoder.stream import Stream
 from leanbeam.decoder.words import WordReader
+from leanbeam.decoder.workers import check_jobs
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.errors import OptionError, SearchError, located
 from leanbeam.formats.files import PathLike
@@ -135,8 +136,7 @@ class Decoder:
         jobs: int = 1,
     ) -> list[Result]:
         """Decode a list of utterances, or utterances × frames × units padded past `lengths`."""
-        if jobs < 1:
-            raise OptionError(f"jobs must be at least 1, got {jobs}")
+        check_jobs(jobs)
         phrases, weight = self._hotwords.changed(hotwords, hotword_weight)
 
         def decode(number: int, utterance: Any) -> Result:
@@ -172,8 +172,10 @@ class Decoder:
 
     def finish(self) -> Result:
         """End the utterance."""
-        network, outcome = self._stream().network, self._stream().finish()
-        scale = self.options.acoustic_scale
+        return self._result(self._stream().finish())
+
+    def _result(self, outcome: _core.Outcome) -> Result:
+        network, scale = self._stream().network, self.options.acoustic_scale
         lattice = from_recording(outcome, network, scale, self._traces)
         return result_of(outcome, self._reader, self.graph.words, lattice)
 
@@ -196,6 +198,11 @@ class TracingDecoder(Decoder):
     """Its lattices have the trace that training needs, which slows the search."""
 
     _traces = True
+
+
+def cut_here(decoder: Decoder) -> Result:
+    """End the utterance where `partial` stands, and begin another with any frames that wait."""
+    return decoder._result(decoder._stream().cut())
 
 
 def seconds_scoring(decoder: Decoder) -> float:

@@ -82,7 +82,8 @@ class Pruning:
         offsets = np.zeros(len(graph.fst.arcs), np.float32)
         for feature, weights in self.weights.items():
             values, count = feature_values(graph, feature)
-            if weights.shape != (count,) or not np.isfinite(weights).all():
+            is_sound = weights.shape == (count,) and weights.dtype.kind in "fiu"
+            if not is_sound or not np.isfinite(weights).all():
                 raise FileError(f"{name} for the feature {feature} are damaged")
             offsets += weights[values]
         return offsets

@@ -71,6 +71,15 @@ class Stream:
             self._catch_up(0)
             return self._search.finish()
 
+    def cut(self) -> _core.Outcome:
+        waiting, self._waiting, self._ahead = self._waiting, deque(), 0
+        with core_errors(SearchError):
+            outcome = self._search.finish()
+        self._search.begin(None)
+        for held in waiting:
+            self._take(*held)
+        return outcome
+
     def _take_from_model(self, scores: _core.OnDemand) -> None:
         """The core reads only the wall clock, which is cheap. That gives the model's share."""
         wall, cpu, before = time.perf_counter(), time.thread_time(), self._search.seconds_in_model()

@@ -1,14 +1,14 @@
 """Audio of any common format and rate, read in blocks as mono."""
 
 import hashlib
-import io
 import math
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import IO, Any, ClassVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from leanbeam.formats.errors import FileError
 from leanbeam.formats.files import file_stamp
 from leanbeam.formats.kaldi.streams import open_input
 
+_MOST_BYTES_IN_MEMORY = 1 << 24
 SPEECH_IN_DIGITAL_SILENCE = -30.0
 """The score of every unit but silence where the samples are all zero. No model has heard that."""
 
@@ -29,7 +30,14 @@ class Audio:
     """A file; or, from wav.scp, a Kaldi input such as `command |`."""
     start: float = 0.0
     end: float = math.inf
+    folder: Path = field(default_factory=Path.cwd, compare=False)
+    """Where `source` was named. A worker on a cluster stands somewhere else."""
     _BLOCK_SECONDS: ClassVar[float] = 20
+
+    @property
+    def is_file(self) -> bool:
+        """So it can be opened twice at no cost."""
+        return isinstance(self.source, Path) and (self.folder / self.source).is_file()
 
     def blocks(self, rate: int) -> Iterator[FloatArray]:
         """Samples between −1 and 1 at `rate` Hz."""
@@ -51,12 +59,17 @@ class Audio:
                 left = left - wanted if len(block) == wanted else 0
                 yield resampler.resample_chunk(block, last=left == 0) if resampler else block
 
+    def span(self) -> tuple[float, float]:
+        """Its start and end in seconds, as far as the recording goes."""
+        with self._open() as sound:
+            first, last = self._samples(sound)
+            return first / sound.samplerate, last / sound.samplerate
+
     def pieces(self, longest: float) -> list["Audio"]:
         """Equal stretches of at most `longest` seconds. A command's output stays whole."""
-        if not isinstance(self.source, Path):
+        if not self.is_file:
             return [self]
-        with self._open() as sound:
-            start, end = (sample / sound.samplerate for sample in self._samples(sound))
+        start, end = self.span()
         if end - start <= longest:
             return [self]
         edges = np.linspace(start, end, math.ceil((end - start) / longest) + 1).tolist()
@@ -65,8 +78,17 @@ class Audio:
     def identity(self) -> str:
         """Changes when the sound does."""
         if isinstance(self.source, Path):
-            return f"{file_stamp(self.source)}:{self.start}:{self.end}"
-        return f"{hashlib.sha256(self._piped()).hexdigest()}:{self.start}:{self.end}"
+            return f"{file_stamp(self.folder / self.source)}:{self.start}:{self.end}"
+        with self._seekable() as stream:
+            digest = hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
+        return f"{digest}:{self.start}:{self.end}"
+
+    def quick_identity(self) -> str:
+        """Runs no command, and never fails."""
+        with suppress(FileError):
+            if isinstance(self.source, Path):
+                return self.identity()
+        return f"{self.source}:{self.start}:{self.end}"
 
     def _samples(self, sound: Any) -> tuple[int, int]:
         first = round(self.start * sound.samplerate)
@@ -74,9 +96,19 @@ class Audio:
             raise FileError(f"the segment starts at {self.start} s, after the end of the audio")
         return first, round(min(self.end * sound.samplerate, sound.frames))
 
-    def _piped(self) -> bytes:
-        with open_input(str(self.source)) as stream:
-            return stream.read_to_end()
+    @contextmanager
+    def _seekable(self) -> Iterator[IO[bytes]]:
+        """What comes through a pipe goes to a temporary file if it is long."""
+        name = self.folder / self.source if isinstance(self.source, Path) else self.source
+        if self.is_file:
+            with Path(name).open("rb") as stream:
+                yield stream
+            return
+        with tempfile.SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY) as copy:
+            with open_input(name, self.folder) as pipe:
+                pipe.copy_to(copy)
+            copy.seek(0)
+            yield copy
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
@@ -88,14 +120,8 @@ class Audio:
                 return False
 
         try:
-            with (
-                self.source.open("rb")
-                if isinstance(self.source, Path)
-                else io.BytesIO(self._piped())
-            ) as stream:
-                seekable = stream if stream.seekable() else io.BytesIO(stream.read())
-                with Sequential(_Nameless(seekable)) as sound:
-                    yield sound
+            with self._seekable() as stream, Sequential(_Nameless(stream)) as sound:
+                yield sound
         except soundfile.LibsndfileError as error:
             raise FileError(
                 f"cannot be read as audio ({error.error_string.rstrip('.')}). "
@@ -129,7 +155,22 @@ class LiveAudio(Audio):
 
 
 class _Nameless:
-    """Hides a file's name, so that soundfile goes by the content and not by the ending."""
+    """Hides a file's name, so that soundfile goes by the content and not by the ending.
+
+    A WAV header that was written to a pipe may give the length as 0. This shows it as unknown.
+    """
 
     def __init__(self, stream: Any) -> None:
-        self.seek, self.tell, self.readinto = stream.seek, stream.tell, stream.readinto
+        self._stream, self.seek, self.tell = stream, stream.seek, stream.tell
+        head = stream.read(1024)
+        stream.seek(0)
+        size = head.find(b"data\0\0\0\0") + 4
+        is_open = head[:4] == b"RIFF" and size > 4 and int.from_bytes(head[4:8], "little") <= size
+        self._unknown = range(size, size + 4) if is_open else range(0)
+
+    def readinto(self, buffer: Any) -> int:
+        start, count = self.tell(), int(self._stream.readinto(buffer))
+        for position in self._unknown:
+            if 0 <= position - start < count:
+                buffer[position - start] = b"\xff"
+        return count

@@ -5,11 +5,12 @@ import math
 import os
 import threading
 import zipfile
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,13 @@ class Scores:
 
     def identity(self) -> str:
         return self.stamp or hashlib.sha256(np.ascontiguousarray(self.load()).data).hexdigest()
+
+    def quick_identity(self) -> str:
+        """From a few rows, where there is no stamp."""
+        if self.stamp:
+            return self.stamp
+        matrix = np.atleast_1d(self.load())
+        return f"{matrix.shape}:{zlib.crc32(matrix[:: len(matrix) // 8 + 1].tobytes())}"
 
 
 @dataclass(frozen=True)
@@ -101,18 +109,25 @@ def unique_keys(corpora: list[Corpus]) -> Corpus:
     return list(joined) if all(isinstance(corpus, list) for corpus in corpora) else joined
 
 
+def part_of(corpus: Corpus, number: int, parts: int) -> Corpus:
+    """From 1. The parts of a list, joined in order, are the list; those of a table take turns."""
+    if not isinstance(corpus, list):
+        return islice(corpus, number - 1, None, parts)
+    return corpus[len(corpus) * (number - 1) // parts : len(corpus) * number // parts]
+
+
 def _listed(path: Path, pipes: bool) -> list[Utterance]:
     if not path.exists():
         raise FileError(f"{path}: no such file or folder")
     if path.suffix == ".npz" and not path.is_dir():
-        stamp = file_stamp(path)
+        absolute, stamp = path.absolute(), file_stamp(path)
         with located(path), _numpy_errors():
-            keys = [name.removesuffix(".npy") for name in _archive(path, stamp).namelist()]
+            keys = [name.removesuffix(".npy") for name in _archive(absolute, stamp).namelist()]
         return [
             Utterance(
                 key,
                 f"{path}, utterance {key}",
-                Scores(partial(_load_member, path, stamp, key), stamp + key),
+                Scores(partial(_load_member, absolute, stamp, key), stamp + key),
             )
             for key in keys
         ]
@@ -130,7 +145,8 @@ def _listed(path: Path, pipes: bool) -> list[Utterance]:
 def _file(path: Path) -> Utterance:
     key = "_".join(path.stem.split())  # A key ends at white space wherever it is written.
     if path.suffix == ".npy":
-        return Utterance(key, str(path), Scores(partial(_load, path)))
+        stamp = file_stamp(path) if path.exists() else str(path)
+        return Utterance(key, str(path), Scores(partial(_load, path.absolute()), stamp))
     return Utterance(key, str(path), Audio(path))
 
 

@@ -12,6 +12,10 @@ class FileError(Error):
     """A file is missing, cannot be read or written, or does not hold what it should."""
 
 
+class StoppedError(FileError):
+    """A full disk or a lost cluster ended the job, so what it wrote is not whole."""
+
+
 class OptionError(Error, ValueError):
     """A setting is out of range."""
 

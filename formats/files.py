@@ -1,13 +1,14 @@
 """Writing that leaves either the whole file or none, and the place of the cache."""
 
+import fcntl
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from leanbeam.formats.errors import Error, FileError, located
+from leanbeam.formats.errors import Error, FileError, StoppedError, located
 
 PathLike = str | os.PathLike[str]
 _DEVICES = (("dev",), ("dev", "fd"))
@@ -27,6 +28,17 @@ def file_stamp(path: Path) -> str:
     return f"{path.resolve()}:{status.st_size}:{status.st_mtime_ns}"
 
 
+@contextmanager
+def one_process_at_a_time(path: Path) -> Iterator[None]:
+    """Where no lock can be had, as in a read-only folder, all go ahead."""
+    with ExitStack() as stack:
+        with suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            lock = stack.enter_context(path.with_name(f".{path.name}.lock").open("wb"))
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
 def check_writable(path: Path) -> None:
     """Fail before long work, not after it."""
     if path.is_dir():
@@ -40,20 +52,27 @@ def _temporary_name(path: Path) -> Path:
 
 
 @contextmanager
+def writing(place: object) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise StoppedError(f"{place}: {error.strerror or error}") from None
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Write to a temporary name, then rename. A device or a named pipe is written as it is."""
     check_writable(path)
     in_place = path.exists() and (not path.is_file() or path.parent.parts[1:] in _DEVICES)
     temporary = path if in_place else _temporary_name(path.resolve())
     try:
-        with temporary.open("wb") as stream:
-            yield stream
-        if not in_place:
-            temporary.replace(path.resolve())
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise FileError(f"{path}: {error.strerror or error}") from None
+        with writing(path):
+            with temporary.open("wb") as stream:
+                yield stream
+            if not in_place:
+                temporary.replace(path.resolve())
     finally:
         if not in_place:
             temporary.unlink(missing_ok=True)
@@ -65,8 +84,9 @@ def keeping_what_is_written() -> Iterator[ExitStack]:
     with ExitStack() as outputs:
         try:
             yield outputs
-        except Error:
-            outputs.close()
+        except Error as error:
+            if not isinstance(error, StoppedError):
+                outputs.close()
             raise
 
 

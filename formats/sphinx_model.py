@@ -87,8 +87,14 @@ class SphinxModel:
             cursor.take(-cursor.position % 4 + 8 * tree_nodes)
             table = cursor.array(_PHONE, phones)
             sequences = cursor.array("<u2", cursor.scalar("<i4")).reshape(-1, states)
-            if sequences.max() >= senones or table["sequence"].max() >= len(sequences):
-                raise FileError("a phone has a senone that the model lacks")
+            known = 0 <= table["sequence"].min() <= table["sequence"].max() < len(sequences)
+            known &= 0 <= table["topology"].min() <= table["topology"].max() < 1 << 16
+            if not (known and sequences.max() < senones <= 1 << 16):
+                raise FileError("a phone has a senone or transitions that the model lacks")
+            named = [table[bases:][part].max(initial=0) for part in ("base", "left", "right")]
+            fits = 0 <= silence < bases <= min(phones, 255) and max(named) < bases
+            if not fits or table["position"][bases:].max(initial=0) > 3:
+                raise FileError("a triphone has a phone or a position that the model lacks")
         return ModelDefinition(names, silence, table, sequences.astype(np.int32), senones)
 
     def transition_costs(self) -> FloatArray:
@@ -97,6 +103,8 @@ class SphinxModel:
             _skip_s3_header(cursor)
             *shape, size = cursor.array("<i4", 4).tolist()
             counts = cursor.array("<f4", size).reshape(shape)
+            if not size or shape[2] != shape[1] + 1:
+                raise ValueError
             if np.triu(counts, 2).any():
                 raise FileError("HMMs that skip states are not supported")
             taken = np.stack([counts.diagonal(k, 1, 2) for k in (0, 1)], axis=-1)
@@ -128,6 +136,12 @@ class SphinxModel:
     def feature_settings(self) -> dict[str, str]:
         lines = read_keyed_lines(self.folder / "feat.params")
         return {name.lstrip("-"): value for name, value in lines.items()}
+
+    def frame_shift(self) -> float:
+        rate = self.feature_settings().get("frate", "100")
+        if not (rate.isdecimal() and 0 < float(rate) < 1e6):
+            raise FileError(f"{self.folder / 'feat.params'}: -frate {rate} is not a whole number")
+        return 1 / float(rate)
 
     def noise_phones(self) -> set[str]:
         """The phones of the noise dictionary, silence among them."""

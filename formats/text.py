@@ -47,6 +47,8 @@ def read_lines(path: Path, *, raw: bool = False) -> Iterator[tuple[int, str]]:
     blanks = "\n" if raw else _BLANKS
     with located(path), path.open("rb") as stream:
         for number, line in enumerate(_decoded_lines(stream), 1):
+            if "\0" in line:
+                raise FileError(f"line {number} holds a zero byte, so this is not a text file")
             if not line.isascii():
                 if _UNDECODED.search(line):
                     raise FileError(f"line {number} is not UTF-8. Save the file as UTF-8.")

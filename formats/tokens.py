@@ -15,6 +15,7 @@ TokenSource = PathLike | Sequence[str] | Mapping[str, int]
 
 _JSON = re.compile(r'\s*(\{\s*"|\[\s*"[^\n])')
 _SCORE = re.compile(r"-\d+(\.\d*)?([eE][-+]?\d+)?|0(\.0*)?")
+_NUMBER = re.compile(r"\d{1,9}")
 _CSV = re.compile(r".+[,;]\d+")
 
 
@@ -35,6 +36,8 @@ def read_tokens(source: TokenSource) -> list[str]:
             return _from_object(_vocabulary_in(json.loads(text)))
         except json.JSONDecodeError as error:
             raise FileError(f"line {error.lineno}: not JSON ({error.msg})") from None
+        except (LookupError, RecursionError, TypeError, ValueError):
+            raise FileError("not a list of tokens, a vocabulary or a tokenizer") from None
 
 
 def _vocabulary_in(data: Any) -> Any:
@@ -81,12 +84,13 @@ def _from_lines(lines: list[tuple[int, str]]) -> list[str]:
     for number, line, fields in rows:
         if len(fields) == 1 and line[0] == " " and fields[0].isdecimal():
             fields = [" ", *fields]
-        if fields and (len(fields) != 2 or not (fields[1].isdecimal() or _is_score(fields))):
+        if fields and (len(fields) != 2 or not (_NUMBER.fullmatch(fields[1]) or _is_score(fields))):
             raise FileError(f"line {number}: expected a token and its number, found '{line[:80]}'")
         pairs += [fields] if fields else []
     if all(map(_is_score, pairs)):
         return _from_object([name for name, _ in pairs])
-    return _from_object(_by_number([(name, int(float(number))) for name, number in pairs]))
+    numbered = [(name, int(number) if _NUMBER.fullmatch(number) else -1) for name, number in pairs]
+    return _from_object(_by_number(numbered))
 
 
 def _is_score(fields: list[str]) -> bool:

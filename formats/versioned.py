@@ -1,6 +1,7 @@
 """Files of our own: their format versions, and arrays stored with one."""
 
 import json
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -12,7 +13,10 @@ import numpy as np
 from leanbeam.formats.errors import FileError, located
 from leanbeam.formats.files import replacing
 
-NUMPY_ERRORS = (ValueError, EOFError, KeyError, zipfile.BadZipFile, zlib.error)
+NUMPY_ERRORS = (
+    *(ValueError, TypeError, LookupError, EOFError, OverflowError, MemoryError, RuntimeError),
+    *(SyntaxError, tokenize.TokenError, zipfile.BadZipFile, zlib.error),
+)
 """What numpy raises for a file that is cut off or is not its own."""
 
 
@@ -45,6 +49,8 @@ def load_npz(path: Path, kind: str, newest: int) -> tuple[dict[str, Any], dict[s
     with located(path), path.open("rb") as stream:
         try:
             arrays = dict(np.lib.npyio.NpzFile(stream))
+            if not all(isinstance(array, np.ndarray) for array in arrays.values()):
+                raise ValueError
             header = json.loads(str(arrays.pop("header")))
         except NUMPY_ERRORS:
             raise FileError(f"cut off, or not a file of the kind '{kind}'") from None

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.files import cache_folder, file_stamp
+from leanbeam.formats.files import cache_folder, file_stamp, one_process_at_a_time
 from leanbeam.formats.hugging_face import is_hugging_face
 from leanbeam.formats.language_model import read_language_model
 from leanbeam.formats.sphinx_model import SphinxModel
@@ -55,10 +55,16 @@ def cached_graph(model: str, lexicon: Path | None, lm: Path | None) -> Graph:
         files = [sphinx.folder / "mdef", lexicon or sphinx.lexicon, lm or sphinx.lm]
     stamps = [_RECIPE, name, *(path and file_stamp(path) for path in files)]
     folder = _place("graphs", stamps)
-    try:
+    with suppress(FileError):
         return Graph.load(folder)
-    except FileError:
-        _log.info("Building the graph, once, into %s", folder)
+    with one_process_at_a_time(folder):  # The jobs of a split corpus all start at once.
+        with suppress(FileError):
+            return Graph.load(folder)
+        return _built(model, lexicon, lm, folder)
+
+
+def _built(model: str, lexicon: Path | None, lm: Path | None, folder: Path) -> Graph:
+    _log.info("Building the graph, once, into %s", folder)
     from leanbeam.graphs.build import build_graph
 
     graph = build_graph(model=model, lexicon=lexicon, lm=lm)

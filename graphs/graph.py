@@ -4,7 +4,7 @@ import hashlib
 import json
 from contextlib import suppress
 from dataclasses import MISSING, asdict, dataclass, field, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import FileError, MismatchError, located
-from leanbeam.formats.files import PathLike, replacing_folder, write_text
+from leanbeam.formats.files import PathLike, file_stamp, replacing_folder, write_text
 from leanbeam.formats.openfst import Automaton, to_vector_fst
 from leanbeam.formats.symbols import read_symbols, symbols_text
 from leanbeam.formats.versioned import NUMPY_ERRORS, check_version
+from leanbeam.graphs.checks import check_graph, check_layout
 from leanbeam.graphs.ctc.spelling import Ctc
 from leanbeam.graphs.hmms import Hmms
 from leanbeam.graphs.ngram import NGram
@@ -77,7 +78,9 @@ class Graph:
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """A stored graph is pickled by its path, so that processes share one mapped copy."""
-        return (Graph.load, (self.folder,)) if self.folder else super().__reduce_ex__(protocol)
+        if self.folder is None:
+            return super().__reduce_ex__(protocol)
+        return _unpickled, (self.folder, self.fingerprint)
 
     @property
     def name(self) -> str:
@@ -164,22 +167,35 @@ class Graph:
                 if header["words_digest"] != _words_digest(words):
                     raise MismatchError("words.txt is not the one that this graph was built with")
                 graph = cls(
-                    _load_fields(folder, "fst", Automaton, header["fst"]),
-                    _load_fields(folder, "hmms", Hmms, header["hmms"]),
+                    _load_fields(folder, "fst", Automaton, {**header["fst"]}),
+                    _load_fields(folder, "hmms", Hmms, {**header["hmms"]}),
                     words,
-                    header["ngram"] and _load_fields(folder, "ngram", NGram, header["ngram"]),
+                    _load_fields(folder, "ngram", NGram, header["ngram"]),
                     _load_array(folder, "lm_words"),
                     _load_array(folder, "lookahead"),
                     Settings(
                         **{f.name: header[f.name] for f in fields(Settings) if f.name in header}
                     ),
                     folder.absolute(),
-                    header.get("ctc") and _load_fields(folder, "ctc", Ctc, header["ctc"]),
+                    _load_fields(folder, "ctc", Ctc, header.get("ctc")),
                 )
                 vars(graph)["fingerprint"] = header["fingerprint"]
-            except (ValueError, KeyError, TypeError):
+                check_graph(graph)
+            except (AttributeError, KeyError, RecursionError, TypeError, ValueError):
                 raise FileError("graph.json is damaged. Build the graph again.") from None
         return graph
+
+
+def _unpickled(folder: Path, fingerprint: str) -> Graph:
+    graph = _loaded_once(folder, file_stamp(folder / "graph.json"))
+    if graph.fingerprint != fingerprint:
+        raise MismatchError(f"{folder}: this process finds another graph there")
+    return graph
+
+
+@lru_cache(maxsize=2)
+def _loaded_once(folder: Path, stamp: str) -> Graph:
+    return Graph.load(folder)
 
 
 def own_folder(name: PathLike) -> Path | None:
@@ -212,11 +228,13 @@ def _array_path(folder: Path, name: str) -> Path:
 
 def _load_array(folder: Path, name: str) -> NDArray[Any]:
     try:
-        return np.asarray(np.load(_array_path(folder, name), mmap_mode="r"))
+        array = np.asarray(np.load(_array_path(folder, name), mmap_mode="r"))
     except (*NUMPY_ERRORS, FileNotFoundError):
         raise FileError(
             f"arrays/{name}.npy is missing or cut off. Build the graph again."
         ) from None
+    check_layout(name, array)
+    return array
 
 
 def _save_fields(folder: Path, prefix: str, part: Any) -> dict[str, Any]:
@@ -230,8 +248,10 @@ def _save_fields(folder: Path, prefix: str, part: Any) -> dict[str, Any]:
     return scalars
 
 
-def _load_fields(folder: Path, prefix: str, kind: Any, scalars: dict[str, Any]) -> Any:
+def _load_fields(folder: Path, prefix: str, kind: Any, scalars: dict[str, Any] | None) -> Any:
     """An array that has a default may be missing, as it is from older folders."""
+    if scalars is None:
+        return None
     names = (
         f.name
         for f in fields(kind)

@@ -1,13 +1,16 @@
 """Build the graph for a Kaldi system from its tree, its transition model and its lang folder."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pywrapfst
 
 from leanbeam.formats.arrays import FloatArray, IntArray
-from leanbeam.formats.errors import MismatchError, OptionError, located
+from leanbeam.formats.errors import FileError, MismatchError, OptionError, located
 from leanbeam.formats.files import PathLike
 from leanbeam.formats.kaldi.fsts import FST
 from leanbeam.formats.kaldi.lang import Lang, read_lang, read_word_boundaries
@@ -24,6 +27,11 @@ from leanbeam.graphs.kaldi_hmms import kaldi_hmms, kaldi_settings
 from leanbeam.graphs.ngram import NGram, compile_ngram
 from leanbeam.graphs.transducers import Builder, Fst, compose, optimise_paths
 from leanbeam.graphs.vocabulary import match_vocabulary
+
+_AMBIGUOUS = (
+    "the graph does not determinise: some phones can be read as different words. "
+    "Make L_disambig.fst from a lexicon with disambiguation symbols."
+)
 
 
 class _Language(NamedTuple):
@@ -54,7 +62,10 @@ def tree_graph(
     language = _from_fst(lm, lang) if is_fst(lm) else _from_arpa(lm, lang, order)
     scale = self_loop_scale or (1.0 if model.is_chain else 0.1)
     with located(f"{tree_file} with {model_file}, {lang_folder} and {lm}"):
-        hclg = _compose_hclg(tree, model, lang, language.fst, scale)
+        try:
+            hclg = _compose_hclg(tree, model, lang, language.fst, scale)
+        except pywrapfst.FstError:
+            raise FileError(_AMBIGUOUS) from None
     loop_ids = model.transitions["self_loop"]
     loop_costs = -scale * model.transitions["log_prob"][loop_ids]
     boundaries = read_word_boundaries(lang_folder)
@@ -110,6 +121,7 @@ def _compose_hclg(tree: Tree, model: TransitionModel, lang: Lang, g: Fst, scale:
     lg = compose(to_pywrapfst(lang.lexicon), g)
     if not phones or not lg.num_states():
         raise MismatchError("the lexicon can say no sentence of the grammar")
+    _check_determinises(lg)
     lg = transducers.optimise_words(lg)
     context, windows = context_fst(
         successors(lg, phones, symbols), tree.width, tree.centre, symbols
@@ -125,6 +137,19 @@ def _compose_hclg(tree: Tree, model: TransitionModel, lang: Lang, g: Fst, scale:
     clg = optimise_paths(compose(context, lg))
     h, symbols_of_h = _hmm_fst(model, hmms.tolist(), len(symbols), scale)
     return transducers.erase_inputs(optimise_paths(compose(h, clg)), symbols_of_h)
+
+
+def _check_determinises(lg: Fst) -> None:
+    """OpenFst can stop at a number of states only for an acceptor. So each word becomes a cost of
+    its own: words that stay undecided for ever then make costs that drift apart."""
+    graph = from_pywrapfst(lg.copy())
+    arcs = graph.arcs.copy()
+    arcs["cost"] = np.abs(arcs["cost"]).clip(max=100) + arcs["word"] * math.pi % 1 * 8
+    arcs["word"] = arcs["input"]
+    acceptor = replace(graph, arcs=arcs, final_cost=np.abs(graph.final_cost))
+    limit = 50_000 + 4 * graph.num_states
+    if pywrapfst.determinize(to_pywrapfst(acceptor), nstate=limit).num_states() >= limit:
+        raise FileError(_AMBIGUOUS)
 
 
 def _hmm_fst(

@@ -42,7 +42,7 @@ def sphinx_graph(
     settings = Settings(
         model=sphinx.name,
         num_units=triphones.num_units,
-        frame_shift=1 / float(sphinx.feature_settings().get("frate", 100)),
+        frame_shift=sphinx.frame_shift(),
         acoustic_scale=ACOUSTIC_SCALE,
         word_penalty=WORD_PENALTY,
         beam=BEAM,

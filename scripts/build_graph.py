@@ -6,6 +6,7 @@ import click
 from leanbeam.graphs.build import build_graph
 from leanbeam.graphs.graph import check_destination
 from leanbeam.scripts import common
+from leanbeam.scripts.signals import ending_at_once
 
 
 @click.command()
@@ -44,6 +45,8 @@ def command(graph_folder: Path, **parts: Any) -> None:
       leanbeam build-graph --tree tree --transition-model final.mdl --lang data/lang graph
     """
     check_destination(graph_folder)
-    (graph,) = common.Bars().track("Building the graph", (build_graph(**p) for p in [parts]), [1])
+    common.log.info("Building the graph")
+    with ending_at_once():
+        graph = build_graph(**parts)
     graph.save(graph_folder)
     common.log.info("%s: %s", graph_folder, graph.summary)

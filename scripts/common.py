@@ -53,6 +53,9 @@ jobs_option = click.option("--jobs", type=click.IntRange(1), default=1, help="Co
 all_jobs_option = click.option(
     "--jobs", type=click.IntRange(1), default=ALL_CORES, help="By default, each core up to 8."
 )
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster whose scheduler is there."
+)
 
 
 class Bars(Progress):

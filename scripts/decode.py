@@ -5,16 +5,26 @@ from typing import Any
 
 import click
 
+from leanbeam.decoder.cluster import joined
 from leanbeam.decoder.config import Config
 from leanbeam.decoder.decoder import Decoder
+from leanbeam.decoder.passes import Passes
 from leanbeam.decoder.rescoring.options import METHODS
 from leanbeam.decoder.rescoring.rescorer import Rescorer
-from leanbeam.formats.corpus import open_corpus
+from leanbeam.formats.corpus import open_corpus, part_of
 from leanbeam.formats.files import check_writable, write_text
 from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE
 from leanbeam.formats.kaldi.tables import write_table
 from leanbeam.scripts import common, second_pass
-from leanbeam.scripts.decoding import LATTICE_BEAM, Passes, print_transcripts
+from leanbeam.scripts.decoding import LATTICE_BEAM, print_transcripts
+from leanbeam.scripts.resuming import noting_progress
+
+
+def job_of_n(text: str) -> tuple[int, int]:
+    job, _, count = text.partition("/")
+    if not (job.isdecimal() and count.isdecimal() and 1 <= int(job) <= int(count)):
+        raise ValueError(f"'{text}' is not a job from 1 and the number of jobs, as in 2/8")
+    return int(job), int(count)
 
 
 @click.command(epilog=common.INPUT_HELP)
@@ -42,7 +52,11 @@ from leanbeam.scripts.decoding import LATTICE_BEAM, Passes, print_transcripts
 @click.option("--stats", type=common.PATH, help="Write times, counts and costs as JSON.")
 @common.format_option
 @common.confidence_option
+@click.option("--output", type=common.PATH, help="Write the transcripts here once all are done.")
+@click.option("--resume", is_flag=True, help="Go on where this same command was cut off.")
+@click.option("--part", type=job_of_n, metavar="JOB/N", help="Decode only this part of INPUT.")
 @common.jobs_option
+@common.scheduler_option
 @common.no_pipes_option
 def command(
     graph_folder: Path,
@@ -53,7 +67,11 @@ def command(
     method: str | None,
     form: str,
     confidence: bool,
+    output: Path | None,
+    resume: bool,
+    part: tuple[int, int] | None,
     jobs: int,
+    scheduler: str | None,
     no_pipes: bool,
     **search: Any,
 ) -> None:
@@ -63,6 +81,7 @@ def command(
     Examples:
       leanbeam decode --pruning pruning.npz graph recordings/ > transcripts.txt
       leanbeam decode --rescore best-path --lm 4gram.arpa.gz graph recordings/
+      leanbeam decode --resume --scheduler tcp://head:8786 --output text graph data/
     """
     second: dict[str, Any] = second_pass.take(search) | ({"method": method} if method else {})
     confidence &= form in common.FORMATS_WITH_CONFIDENCE
@@ -74,12 +93,16 @@ def command(
     rescorer = (
         Rescorer(decoder.graph, confidence=confidence, **second) if second or confidence else None
     )
-    passes = Passes(decoder, rescorer, only_confidences=not second)
-    corpus = open_corpus(source, pipes=not no_pipes)
-    if stats:
-        check_writable(stats)
+    passes = Passes(decoder, form, rescorer, not second, keeps_lattice=bool(lattices))
+    corpus = part_of(open_corpus(source, pipes=not no_pipes), *part or (1, 1))
+    for path in filter(None, (stats, output)):
+        check_writable(path)
     with common.reporting() as progress:
-        with write_table(lattices or "", COMPACT_LATTICE) as write:
-            counted = print_transcripts(passes, corpus, form, jobs, progress, write)
+        with (
+            noting_progress(click.get_current_context().params) as finished,
+            joined(scheduler, jobs) as workers,
+            write_table(lattices or "", COMPACT_LATTICE) as write,
+        ):
+            counted = print_transcripts(passes, corpus, workers, progress, output, write, finished)
         if stats:
             write_text(stats, json.dumps(asdict(counted), indent=2) + "\n")

@@ -1,19 +1,18 @@
 """The loop behind `decode` and `transcribe`: print each result, and keep count."""
 
 import sys
-import time
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 
-from leanbeam.decoder.acoustics.sources import content_of, whole_matrix
-from leanbeam.decoder.batch import Decoded, decode_with_all, map_corpus
-from leanbeam.decoder.decoder import Decoder
+from leanbeam.decoder.passes import Finished, Passes, Transcript
 from leanbeam.decoder.progress import Progress, length
-from leanbeam.decoder.rescoring.rescorer import Rescorer
-from leanbeam.formats.corpus import Corpus, Utterance
+from leanbeam.decoder.workers import Workers, map_corpus
+from leanbeam.formats.corpus import Corpus
+from leanbeam.formats.files import keeping_what_is_written, replacing, writing
 from leanbeam.formats.lattices import LatticeArrays
-from leanbeam.formats.transcripts import render
 from leanbeam.scripts.common import log
 
 LATTICE_BEAM = 8.0
@@ -26,6 +25,7 @@ class Stats:
     format_version: int = 1
     utterances: int = 0
     failed: int = 0
+    resumed: int = 0
     frames: int = 0
     search_seconds: float = 0.0
     score_seconds: float = 0.0
@@ -34,63 +34,54 @@ class Stats:
     partial: list[str] = field(default_factory=list)
     costs: dict[str, float] = field(default_factory=dict)
 
-
-@dataclass(frozen=True)
-class Passes:
-    decoder: Decoder
-    rescorer: Rescorer | None = None
-    only_confidences: bool = False
-    """The first pass's words stand."""
-
-    def run(self, utterance: Utterance, overlap: bool) -> tuple[Decoded, float]:
-        """With the seconds of the second pass."""
-        if self.rescorer is None:
-            return decode_with_all([self.decoder], utterance, overlap=overlap), 0.0
-        start = time.thread_time()
-        if self.rescorer.takes_speech:
-            scores = content_of(whole_matrix(utterance.content, self.decoder.graph))
-            utterance = replace(utterance, content=scores)
-        scoring = time.thread_time() - start
-        decoded = decode_with_all([self.decoder], utterance, overlap=overlap)
-        (result,), start = decoded.results, time.thread_time()
-        if self.only_confidences:
-            result = self.rescorer.with_confidences(result)
-        elif result.lattice and result.frames:
-            second = self.rescorer.rescore(result.lattice, utterance.content)
-            result = replace(result, words=second.words, cost=second.cost)
-        scored = Decoded([result], decoded.search_seconds, scoring + decoded.score_seconds)
-        return scored, time.thread_time() - start
+    def add(self, key: str, made: Transcript) -> None:
+        self.utterances += 1
+        self.frames += made.frames
+        self.search_seconds += made.search_seconds
+        self.score_seconds += made.score_seconds
+        self.rescore_seconds += made.rescore_seconds
+        share = made.frames / max(self.frames, 1)
+        self.mean_active += share * (made.mean_active - self.mean_active)
+        self.partial += [key] * made.partial
+        self.costs[key] = made.cost
 
 
 def print_transcripts(
     passes: Passes,
     corpus: Corpus,
-    form: str,
-    jobs: int,
+    workers: Workers,
     progress: Progress,
+    output: Path | None = None,
     write_lattice: Callable[[str, LatticeArrays], None] | None = None,
+    finished: Finished | None = None,
 ) -> Stats:
-    if form == "srt" and (length(corpus) or 0) > 1:
+    if passes.form == "srt" and (length(corpus) or 0) > 1:
         log.warning("SRT has no keys: the subtitles of each recording are numbered from 1 again")
-    stats, evaluated = Stats(), 0.0
-    work = partial(passes.run, overlap=jobs > (length(corpus) or jobs))
-    for utterance, (decoded, rescoring) in map_corpus(work, corpus, jobs, progress, "Decoding"):
-        key, result = utterance.key, decoded.results[0]
-        sys.stdout.write(render(form, key, result.words, cost=result.cost, partial=result.partial))
-        sys.stdout.flush()
-        if write_lattice and result.lattice:
-            write_lattice(key, result.lattice)
-        if result.partial:
-            stats.partial.append(key)
-            if result.words:
+    stats, spare = Stats(), isinstance(workers, int) and workers > (length(corpus) or workers)
+    work = partial(passes.run, overlap=spare)
+    with _printing(output) as write:
+        for utterance, made in map_corpus(work, corpus, workers, progress, "Decoding", finished):
+            key = utterance.key
+            write(made.text)
+            if write_lattice and made.lattice:
+                write_lattice(key, made.lattice)
+            if made.partial and made.words:
                 log.warning("%s: no path reached a final state; this is the best partial one", key)
-        stats.utterances += 1
-        stats.frames += result.frames
-        stats.search_seconds += decoded.search_seconds[0]
-        stats.score_seconds += decoded.score_seconds
-        stats.rescore_seconds += rescoring
-        stats.costs[key] = result.cost
-        evaluated += result.mean_active * result.frames
-    stats.failed = progress.failures
-    stats.mean_active = evaluated / max(stats.frames, 1)
+            stats.add(key, made)
+    stats.failed, stats.resumed = progress.failures, finished.journal.used if finished else 0
     return stats
+
+
+@contextmanager
+def _printing(output: Path | None) -> Iterator[Callable[[str], None]]:
+    with keeping_what_is_written() as stack:
+        stream = stack.enter_context(replacing(output)) if output else sys.stdout.buffer
+
+        def write(text: str) -> None:
+            with writing(output or "standard output"):
+                if output:
+                    stream.write(text.encode(errors="surrogateescape"))
+                else:  # A progress bar may stand in for sys.stdout.
+                    print(text, end="", flush=True)
+
+        yield write

@@ -1,3 +1,4 @@
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -5,8 +6,9 @@ import click
 import numpy as np
 
 from leanbeam.decoder.acoustics.sources import content_of, whole_matrix
-from leanbeam.decoder.batch import Decoded, decode_with_all, map_corpus
+from leanbeam.decoder.batch import Decoded, decode_with_all
 from leanbeam.decoder.decoder import Decoder
+from leanbeam.decoder.workers import map_corpus
 from leanbeam.formats.corpus import Utterance, open_corpus
 from leanbeam.formats.errors import Error, MismatchError, OptionError
 from leanbeam.formats.files import check_writable, write_text
@@ -60,7 +62,9 @@ def command(
     check_writable(page_file)
     between = np.linspace(beam, wide_beam, _STEPS + 1)[1:].round(2).tolist()
     beams = [round(0.85 * beam, 2), beam, *between]
-    swept = [Decoder(graph, **search | {"beam": each}) for each in beams]
+    limited = partial(Decoder, graph, pruning=decoder.pruning, config=decoder.options.config)
+    swept = [limited(beam=each, max_active=search["max_active"]) for each in beams[:-1]]
+    swept.append(limited(beam=wide_beam, config=doctor.no_limits))
 
     def work(utterance: Utterance) -> tuple[Diagnosis, Decoded]:
         if utterance.key not in said:

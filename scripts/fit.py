@@ -3,6 +3,7 @@ from typing import Any
 
 import click
 
+from leanbeam.decoder.cluster import joined
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.files import check_writable
 from leanbeam.graphs.graph import Graph
@@ -42,14 +43,18 @@ def share(text: str) -> float:
     help="Trade risk against work, or hold the work steady as the paper does.",
 )
 @click.option("--cache", type=common.PATH, help="Keep the lattices here, not in ~/.cache/leanbeam.")
+@click.option("--resume", is_flag=True, help="Changes nothing: fit always uses its kept lattices.")
 @common.all_jobs_option
+@common.scheduler_option
 @common.no_pipes_option
 def command(
     graph_folder: Path,
     source: str,
     weights: Path,
     cache: Path | None,
+    resume: bool,
     jobs: int,
+    scheduler: str | None,
     no_pipes: bool,
     **asked: Any,
 ) -> None:
@@ -66,8 +71,8 @@ def command(
     request = Request(**asked)
     graph, corpus = Graph.load(graph_folder), open_corpus(source, pipes=not no_pipes)
     check_writable(weights)
-    with common.reporting() as progress:
-        pruning = fit_corpus(graph, corpus, request, cache, jobs, progress)
+    with common.reporting() as progress, joined(scheduler, jobs) as workers:
+        pruning = fit_corpus(graph, corpus, request, cache, workers, progress)
         pruning.save(weights)
         common.log.info("%s", describe(pruning))
         if missed := shortfall(pruning):

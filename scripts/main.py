@@ -3,16 +3,16 @@
 import io
 import logging
 import os
-import signal
 import sys
 from pathlib import Path
 
 from leanbeam.scripts.kaldi import TOOLS
+from leanbeam.scripts.signals import stop_on_signals
 
 
 def main() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Idle BLAS threads spin, and slow a start.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    stop_on_signals()
     if isinstance(sys.stdout, io.TextIOWrapper):  # Whatever the locale; keys pass as they came.
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     logging.getLogger("leanbeam").setLevel(logging.INFO)

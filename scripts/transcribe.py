@@ -4,14 +4,16 @@ from typing import Any
 import click
 
 from leanbeam.decoder.decoder import Decoder
+from leanbeam.decoder.passes import Passes
 from leanbeam.decoder.pruning import shipped_pruning
 from leanbeam.decoder.rescoring.rescorer import Rescorer
 from leanbeam.formats.audio import LiveAudio
 from leanbeam.formats.corpus import open_corpus, unique_keys
 from leanbeam.graphs.cache import cached_graph
 from leanbeam.scripts import common
-from leanbeam.scripts.decoding import LATTICE_BEAM, Passes, print_transcripts
+from leanbeam.scripts.decoding import LATTICE_BEAM, print_transcripts
 from leanbeam.scripts.live import print_live
+from leanbeam.scripts.signals import ending_at_once
 
 
 @click.command(epilog=common.INPUT_HELP)
@@ -64,13 +66,14 @@ def command(
     if not live and ("-" in sources or raw_rate):
         raise click.UsageError("- must be the only INPUT, and --raw-rate needs it")
     corpus = unique_keys([open_corpus(name, pipes=not no_pipes) for name in sources if not live])
-    graph = cached_graph(model, lexicon, lm)
+    with ending_at_once():
+        graph = cached_graph(model, lexicon, lm)
     confidence &= not live and form in common.FORMATS_WITH_CONFIDENCE
     lattice_beam = LATTICE_BEAM if confidence else None
     decoder = Decoder(graph, pruning=shipped_pruning(graph), lattice_beam=lattice_beam, **search)
     if live:
         print_live(decoder, LiveAudio(raw_rate=raw_rate), form)
         return
-    passes = Passes(decoder, Rescorer(graph) if confidence else None, only_confidences=True)
+    passes = Passes(decoder, form, Rescorer(graph) if confidence else None, only_confidences=True)
     with common.reporting() as progress:
-        print_transcripts(passes, corpus, form, jobs, progress)
+        print_transcripts(passes, corpus, jobs, progress)

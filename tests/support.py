@@ -4,6 +4,7 @@ import itertools
 import math
 import subprocess
 import sys
+import time
 from collections import Counter, namedtuple
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from leanbeam.graphs.ngram import compile_ngram
 
 SPEECH = Path(__file__).parent / "data" / "speech"
 LEANBEAM = str(Path(sys.executable).with_name("leanbeam"))
+V1 = Path(__file__).parent / "data" / "v1"
 WORDS = ["a", "b", "c"]
 UNITS = 6
 
@@ -31,6 +33,13 @@ def run(*arguments, status=0, **options):
     assert done.returncode == status, done.stderr
     assert "Traceback" not in str(done.stderr)
     return done
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
 
 
 def lines_by_key(text):

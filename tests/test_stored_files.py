@@ -1,10 +1,10 @@
 """Files in each released format version. They must keep opening, so never make them again."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
+from support import V1
 from tiny_ctc import frames
 from tiny_kaldi import scores_for
 
@@ -12,7 +12,6 @@ import leanbeam
 from leanbeam.decoder.preselection import LIST_INPUTS
 from leanbeam.training.list_length import ListLength
 
-V1 = Path(__file__).parent / "data" / "v1"
 COST = math.log(10) * (1.5 + 0.25 + 1.5 + 1.5) + 15 * math.log(2)
 
 

@@ -1,5 +1,7 @@
 """A made-up chain system in Kaldi's text formats: two phones, and pdfs that know the left one."""
 
+import struct
+
 import numpy as np
 import pywrapfst as fst
 from support import arpa_text
@@ -69,3 +71,26 @@ def scores_for(phones):
     ]
     pdfs = [pdf for first in firsts for pdf in (first, first + 1, first + 1)]
     return np.where(np.arange(NUM_PDFS) == np.array(pdfs)[:, None], 0, -50).astype(np.float32)
+
+
+def binary_gmm():
+    """One phone of one state, with one Gaussian in two dimensions."""
+
+    def numbers(*values):
+        return b"".join(struct.pack("<bf" if isinstance(v, float) else "<bi", 4, v) for v in values)
+
+    def array(head, kind, *values):
+        return head + struct.pack(f"<{len(values)}{kind}", *values)
+
+    topology = array(numbers(1), "i", 1) + array(numbers(2), "i", -1, 0)
+    topology += numbers(1, 2, 0, 2, 0, 0.5, 1, 0.5, -1, 0)
+    parts = [
+        b"\0B<TransitionModel> <Topology> " + topology + b"</Topology> ",
+        b"<Triples> " + numbers(1, 1, 0, 0) + b"</Triples> ",
+        array(b"<LogProbs> FV " + numbers(3), "f", 0, -0.7, -0.7),
+        b"</LogProbs> </TransitionModel> <DIMENSION> " + numbers(2) + b"<NUMPDFS> " + numbers(1),
+        array(b"<DiagGMM> <WEIGHTS> FV " + numbers(1), "f", 1),
+        array(b"<MEANS_INVVARS> FM " + numbers(1, 2), "f", 1, 2),
+        array(b"<INV_VARS> FM " + numbers(1, 2), "f", 1, 1),
+    ]
+    return b"".join(parts) + b"</DiagGMM> "

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,7 +67,8 @@ class Doctor:
         self.decoder, options = decoder, decoder.options
         self._own = Watcher(decoder.graph, decoder.pruning, options)
         smoothing = {n: getattr(options.config, n) for n in ("time_smoothing", "context_smoothing")}
-        wide = replace(options, beam=wide_beam, max_active=None, config=Config(**smoothing))
+        self.no_limits = Config(**smoothing)
+        wide = replace(options, beam=wide_beam, max_active=None, config=self.no_limits)
         self._wide = Watcher(decoder.graph, decoder.pruning, wide)
 
     def diagnose(self, scores: FloatArray, said: Sequence[str]) -> Diagnosis:
@@ -114,11 +116,11 @@ class Doctor:
 
 
 def aligned(said: Sequence[str], heard: Sequence[Word]) -> list[Pair]:
-    pairs = []
+    pairs: list[Pair] = []
     texts = [word.casefold() for word in said], [word.text.casefold() for word in heard]
     for step in Levenshtein.opcodes(*texts):
         ours, theirs = said[step.src_start : step.src_end], heard[step.dest_start : step.dest_end]
-        pairs += map(Pair, ours or [""] * len(theirs), theirs or [None] * len(ours))
+        pairs += (Pair(word or "", other) for word, other in zip_longest(ours, theirs))
     return pairs
 
 

@@ -32,10 +32,11 @@ def verdict(diagnoses: Mapping[str, Diagnosis], beam: float, wide_beam: float) -
     words = max(sum(bool(pair.said) for each in diagnoses.values() for pair in each.pairs), 1)
     errors = sum(causes[cause] for cause in Cause)
     wide_errors = sum(each.wide_errors for each in diagnoses.values())
-    parts = ", ".join(f"{cause}: {causes[cause]:,}" for cause in Cause)
+    search, model, lexicon = (f"{causes[cause]:,}" for cause in Cause)
     return (
         f"Word errors are {percent(errors / words, 1)} at beam {beam:g}, and "
-        f"{percent(wide_errors / words, 1)} at beam {wide_beam:g}. Of the {errors:,}, {parts}."
+        f"{percent(wide_errors / words, 1)} at beam {wide_beam:g}. Search errors: {search}. "
+        f"Model errors: {model}. Words outside the lexicon: {lexicon}."
     )
 
 
@@ -61,7 +62,7 @@ def _curve(curve: Sequence[CurvePoint], own_beam: float) -> str:
     def spread(values: NDArray[Any], low: float, high: float) -> NDArray[Any]:
         return np.asarray(low + (high - low) * (values - values.min()) / (np.ptp(values) or 1))
 
-    xs = spread(np.log([max(point.real_time, 1e-9) for point in curve]), 60, 580)
+    xs = spread(np.log([max(point.real_time, 1e-9) for point in curve]), 130, 580)
     ys = spread(np.array([point.wer for point in curve]), 170, 30)
     marks = "".join(
         f'<circle cx="{x:.0f}" cy="{y:.0f}" r="{7 if point.beam == own_beam else 4}"/>'

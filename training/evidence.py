@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.pruning import Pruning
@@ -15,6 +16,19 @@ POSTERIOR_SCALE = {"work": 2.5, "paper": 0.5}
 is fixed, near misses stand in for speech that we have not seen."""
 
 
+class Share(NamedTuple):
+    """What one lattice adds to the evidence."""
+
+    risky: Table
+    active: Table
+    arcs_spoken: float
+
+    @classmethod
+    def of(cls, lattice: Lattice, posteriors: FloatArray, risk: str, ahead: bool) -> "Share":
+        risky = risk_rows(lattice, posteriors, risk, ahead)
+        return cls(risky, work_rows(lattice, ahead), float(posteriors.sum()))
+
+
 class Evidence:
     """For one risk, and for a search with or without the acoustic look-ahead."""
 
@@ -26,9 +40,12 @@ class Evidence:
         self.arcs_spoken = 0.0
 
     def add(self, lattice: Lattice, posteriors: FloatArray) -> None:
-        self._risky.add(risk_rows(lattice, posteriors, self._risk, self._ahead))
-        self._active.add(work_rows(lattice, self._ahead))
-        self.arcs_spoken += float(posteriors.sum())
+        self.add_share(Share.of(lattice, posteriors, self._risk, self._ahead))
+
+    def add_share(self, share: Share) -> None:
+        self._risky.add(share.risky)
+        self._active.add(share.active)
+        self.arcs_spoken += share.arcs_spoken
 
     @property
     def tables(self) -> tuple[Table, Table]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from leanbeam.decoder.progress import Progress
 from leanbeam.decoder.pruning import Pruning
+from leanbeam.decoder.workers import Workers
 from leanbeam.formats.corpus import Corpus, open_corpus
 from leanbeam.formats.errors import OptionError
 from leanbeam.formats.files import PathLike
@@ -101,7 +102,7 @@ def fit_corpus(
     corpus: Corpus,
     request: Request,
     cache: PathLike | None,
-    jobs: int,
+    jobs: Workers,
     progress: Progress,
 ) -> Pruning:
     named = request.features is not None
@@ -157,7 +158,7 @@ def _best_fit(
     def fit_with(constants: tuple[float, float]) -> Pruning:
         return evidence.fit(features, beam, *constants, request.objective)
 
-    with ThreadPoolExecutor(held.jobs) as pool:
+    with ThreadPoolExecutor(1 if held.jobs == 1 else len(distinct)) as pool:
         found = progress.track("Fitting", pool.map(fit_with, distinct), like=distinct)
         fitted = dict(zip(distinct, found, strict=True))
     candidates = [replace(fitted[c[:2]], look_ahead=float(c.look_ahead)) for c in choices]

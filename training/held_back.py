@@ -8,6 +8,7 @@ import numpy as np
 from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.progress import Progress
 from leanbeam.decoder.pruning import Pruning
+from leanbeam.decoder.workers import Workers
 from leanbeam.formats.corpus import Utterance
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.hmms import STAGES
@@ -41,7 +42,7 @@ class Trial:
 @dataclass
 class HeldBack:
     graph: Graph
-    jobs: int
+    jobs: Workers
     progress: Progress
     most_frames: int
     utterances: list[Utterance] = field(default_factory=list)

@@ -41,7 +41,15 @@ class LatticeCache:
         self.decoder = TracingDecoder(graph, pruning=search, lattice_beam=_LATTICE_BEAM)
         self._reader = WordReader.of_lattices(graph)
         name = _digest(str((asdict(self.decoder.options), graph.settings.model)))[:8]
-        self.folder = Path(root or cache_folder() / "lattices") / f"{graph.fingerprint}-{name}"
+        root = Path(root or cache_folder() / "lattices").absolute()
+        self.folder = root / f"{graph.fingerprint}-{name}"
+        self._make_folder()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._make_folder()  # A worker's disk may be its own.
+
+    def _make_folder(self) -> None:
         with located(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
 

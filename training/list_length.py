@@ -46,6 +46,8 @@ class ListLength:
                 columns = [LIST_INPUTS.index(name) for name in header["inputs"]]
                 network = Perceptron(columns, arrays["hidden"], arrays["output"])
                 loaded = cls(network, arrays["lengths"], float(header["fixed"]))
+                if [network.hidden.ndim, network.output.ndim, loaded.lengths.ndim] != [2, 2, 1]:
+                    raise ValueError
                 with np.errstate(invalid="raise"):
                     loaded(np.zeros((1, len(LIST_INPUTS)), np.float32)).item()
             except (FloatingPointError, KeyError, TypeError, ValueError):

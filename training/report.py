@@ -1,6 +1,7 @@
 """A sweep as a table and as a plot."""
 
 import io
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -89,7 +90,7 @@ def markdown(rows: Sequence[Sequence[str]]) -> str:
 
 def table(points: Sequence[Point]) -> str:
     columns = {
-        "Pruning": [point.method for point in points],
+        "Pruning": [re.sub(r"[][<&*`$\\]", r"\\\g<0>", point.method) for point in points],
         "Beam": [f"{point.beam:g}" for point in points],
         "WER": [percent(point.wer) for point in points],
         "vs widest": [percent(point.disagreement) for point in points],

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
-from leanbeam.decoder.batch import map_corpus
-from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.progress import Progress, length
-from leanbeam.formats.arrays import FloatArray
+from leanbeam.decoder.workers import Workers, map_corpus
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.corpus import Corpus, Utterance
 from leanbeam.formats.errors import Error
-from leanbeam.training.evidence import Evidence
+from leanbeam.training.evidence import Evidence, Share
 from leanbeam.training.held_back import HeldBack
 from leanbeam.training.lattice_cache import LatticeCache
 
@@ -31,12 +31,32 @@ class Survey:
     lattice_seconds: float = 0.0
 
 
+class _Summary(NamedTuple):
+    """All that a worker sends back of an utterance."""
+
+    shares: dict[tuple[str, bool], Share]
+    words: tuple[str, ...]
+    frames: int
+    seconds: float
+    made: bool
+
+
+def _summarise(
+    lattices: LatticeCache, kinds: set[tuple[str, bool]], scale: float, utterance: Utterance
+) -> _Summary:
+    lattice, seconds, made = lattices.lattice(utterance)
+    posteriors = lattice.posteriors(scale)
+    shares = {kind: Share.of(lattice, posteriors, *kind) for kind in kinds}
+    frames = round(float((posteriors * lattice.duration).sum()))
+    return _Summary(shares, lattice.best_path().words, frames, seconds, made)
+
+
 def survey(
     corpus: Corpus,
     lattices: LatticeCache,
     kinds: set[tuple[str, bool]],
     posterior_scale: float,
-    jobs: int,
+    jobs: Workers,
     progress: Progress,
 ) -> Survey:
     """Hold back utterances at even steps: of each three, two for measuring and one for choosing."""
@@ -46,26 +66,21 @@ def survey(
     utterances = list(pieces(corpus)) if isinstance(corpus, list) else pieces(corpus)
     stride = max(5, (length(utterances) or 0) // _HELD_BACK_UTTERANCES)
 
-    def work(utterance: Utterance) -> tuple[Lattice, float, bool, FloatArray]:
-        lattice, seconds, made = lattices.lattice(utterance)
-        return lattice, seconds, made, lattice.posteriors(posterior_scale)
-
-    usable = 0
+    work, usable = partial(_summarise, lattices, kinds, posterior_scale), 0
     for utterance, found in map_corpus(work, utterances, jobs, progress, "Making lattices"):
-        lattice, seconds, made, posteriors = found
-        seen.made += made
-        seen.lattice_seconds += seconds
-        if not (frames := round(float((posteriors * lattice.duration).sum()))):
+        seen.made += found.made
+        seen.lattice_seconds += found.seconds
+        if not found.frames:
             continue
         turn, place = divmod(usable, stride)
         usable += 1
         if place == 1 and not (part := held[turn % 3 == 1]).full:
-            part.add(utterance, lattice.best_path().words, frames)
+            part.add(utterance, found.words, found.frames)
             continue
-        for evidence in seen.evidence.values():
-            evidence.add(lattice, posteriors)
+        for kind, share in found.shares.items():
+            seen.evidence[kind].add_share(share)
         seen.utterances += 1
-        seen.frames += frames
+        seen.frames += found.frames
     if usable < 2:
         raise Error(f"fitting needs two utterances or more, as it holds one back; it got {usable}")
     return seen

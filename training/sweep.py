@@ -6,9 +6,10 @@ from functools import partial
 
 from rapidfuzz.distance import Levenshtein
 
-from leanbeam.decoder.batch import decode_with_all, map_corpus
+from leanbeam.decoder.batch import decode_with_all
 from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.progress import Progress
+from leanbeam.decoder.workers import Workers, map_corpus
 from leanbeam.formats.corpus import Corpus
 
 
@@ -48,7 +49,7 @@ class Run:
 
 
 def run_side_by_side(
-    decoders: Sequence[Decoder], corpus: Corpus, jobs: int, progress: Progress, task: str
+    decoders: Sequence[Decoder], corpus: Corpus, jobs: Workers, progress: Progress, task: str
 ) -> list[Run]:
     """Score each utterance once and run every decoder on it. One that fails counts in no run."""
     runs = [Run() for _ in decoders]

@@ -19,6 +19,7 @@ class HuggingFaceScorer:
     def __init__(self, model: CtcModel) -> None:
         self._model = model
         self.num_units = int(model.config.vocab_size)
+        self.frame_shift = model.frame_samples / model.rate
         with loading(model.name) as transformers:
             self._network = transformers.AutoModelForCTC.from_pretrained(model.name).float().eval()
         self._blank = model.tokens()[1]

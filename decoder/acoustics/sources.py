@@ -24,6 +24,7 @@ from leanbeam.graphs.graph import Graph
 
 # A block is small enough to stay in the cache, and for Ctrl-C to be heard.
 BLOCK_FRAMES, _CTC_BLOCK_FRAMES = 128, 1024
+_MOST_SCORES = 1 << 30
 _loading = threading.Lock()
 
 Block = FloatArray | _core.OnDemand
@@ -32,6 +33,7 @@ Block = FloatArray | _core.OnDemand
 
 class Scorer(Protocol):
     num_units: int
+    frame_shift: float
 
     def score(self, audio: Audio) -> Iterator[FloatArray]:
         """Blocks of frames × units."""
@@ -96,7 +98,20 @@ def whole_matrix(content: Audio | Scores, graph: Graph) -> FloatArray:
 
 
 def _joined(scorer: Scorer, audio: Audio) -> FloatArray:
-    return np.concatenate([np.zeros((0, scorer.num_units), np.float32), *scorer.score(audio)])
+    most_frames = _MOST_SCORES // scorer.num_units
+    too_long = SearchError(
+        f"this needs all scores at once, and they fit for only {most_frames:,} frames. "
+        "Cut the recording with a segments file."
+    )
+    start, end = audio.span() if audio.is_file else (0, 0)
+    if end - start > most_frames * scorer.frame_shift:
+        raise too_long
+    blocks, frames = [np.zeros((0, scorer.num_units), np.float32)], 0
+    for block in scorer.score(audio):
+        if (frames := frames + len(block)) > most_frames:
+            raise too_long
+        blocks.append(block)
+    return np.concatenate(blocks)
 
 
 def as_matrix(scores: Any, graph: Graph) -> FloatArray:

@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -81,6 +81,7 @@ class Rescorer:
         free_frames: int = 3,
         heuristic_weight: float = 0.9,
     ) -> None:
+        self._arguments = {name: value for name, value in locals().items() if name != "self"}
         self.graph = graph = Graph.load(graph) if isinstance(graph, str | os.PathLike) else graph
         self._own = NGramLm.of_graph(graph) if graph and graph.ngram else None
         self._lm, old = (None if source is None else load_lm(source) for source in (lm, old_lm))
@@ -105,6 +106,17 @@ class Rescorer:
             raise OptionError(f"{method} needs a language model")
         self._reader = WordReader.of_lattices(graph) if graph else None
         self._calibration = confusion.Calibration(*graph.settings.confidence if graph else ())
+
+    def __reduce__(self) -> Any:
+        """Another process loads the models again, perhaps in another working folder."""
+        files = {
+            name: Path(given).absolute()
+            for name in ("lm", "old_lm")
+            if isinstance(given := self._arguments[name], str | os.PathLike)
+            if given != EN_US and Path(given).exists()
+        }
+        arguments: dict[str, Any] = self._arguments | files | {"graph": self.graph}
+        return partial(Rescorer, **arguments), ()
 
     @property
     def takes_speech(self) -> bool:

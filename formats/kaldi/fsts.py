@@ -25,6 +25,10 @@ def read_fst(stream: Reader) -> Automaton:
         or arcs["target"].max() >= fst.num_states
     ):
         raise FileError("damaged: an arc has a negative label, or leads to no state")
+    if not -1 <= fst.start < fst.num_states:
+        raise FileError("damaged: its start is not one of its states")
+    if not all((costs > -np.inf).all() for costs in (arcs["cost"], fst.final_cost)):
+        raise FileError("damaged: a cost is not a number, or is minus infinity")
     return fst
 
 

@@ -1,6 +1,7 @@
 """Kaldi's extended file names: `-`, `command |`, `| command` and `file:offset`."""
 
 import re
+import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -75,9 +76,10 @@ class Reader:
             self.read(1)
         return bytes(word)
 
-    def read_to_end(self) -> bytes:
-        rest, self._ahead = self._ahead + self._stream.read(), b""
-        return rest
+    def copy_to(self, target: IO[bytes]) -> None:
+        """All that is left."""
+        target.write(self.read(len(self._ahead)))
+        shutil.copyfileobj(self._stream, target)
 
     def unread(self, data: bytes) -> None:
         self._ahead = data + self._ahead
@@ -101,8 +103,8 @@ def _check_status(command: str, status: int) -> None:
 
 
 @contextmanager
-def _command_output(command: str) -> Iterator[Reader]:
-    with subprocess.Popen(command, shell=True, stdout=subprocess.PIPE) as process:
+def _command_output(command: str, folder: Path | None) -> Iterator[Reader]:
+    with subprocess.Popen(command, shell=True, stdout=subprocess.PIPE, cwd=folder) as process:
         assert process.stdout is not None
         reader = Reader(process.stdout)
         try:
@@ -111,21 +113,24 @@ def _command_output(command: str) -> Iterator[Reader]:
             if not reader.peek(1):  # The command's failure is the cause; the cut is its effect.
                 _check_status(command, process.wait())
             raise
+        except BaseException:  # Ctrl-C must not wait for a command that is slow to end.
+            process.kill()
+            raise
         while process.stdout.read(_CHUNK):  # Left early, it would die of a broken pipe.
             pass
         _check_status(command, process.wait())
 
 
 @contextmanager
-def open_input(name: PathLike) -> Iterator[Reader]:
-    """Only a string can be anything but a file."""
+def open_input(name: PathLike, folder: Path | None = None) -> Iterator[Reader]:
+    """Only a string can be anything but a file. A command runs in `folder`."""
     if not isinstance(name, str):
         with Path(name).open("rb") as stream:
             yield Reader(stream)
     elif name in ("", "-"):
         yield Reader(sys.stdin.buffer)
     elif is_command(name):
-        with _command_output(name.rstrip()[:-1]) as reader:
+        with _command_output(name.rstrip()[:-1], folder) as reader:
             yield reader
     else:
         offset = _OFFSET.fullmatch(name)

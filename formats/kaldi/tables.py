@@ -13,7 +13,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from leanbeam.formats.errors import FileError, OptionError, located
-from leanbeam.formats.files import PathLike, keeping_what_is_written
+from leanbeam.formats.files import PathLike, keeping_what_is_written, writing
 from leanbeam.formats.kaldi.streams import Reader, is_command, open_input, open_output
 from leanbeam.formats.text import split_fields
 
@@ -184,9 +184,10 @@ def write_table(specifier: str, codec: Codec[T]) -> Iterator[Callable[[str, T], 
                 body = codec.to_text(value).encode(errors="surrogateescape")
             else:
                 body = codec.to_binary(value)
-            archive.write(head)
-            archive.write(body)
-            archive.flush()
+            with writing(archive_name):
+                archive.write(head)
+                archive.write(body)
+                archive.flush()
             if script:
                 script.write(head + f"{archive_name}:{position + len(head)}\n".encode())
             position += len(head) + len(body)

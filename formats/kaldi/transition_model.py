@@ -11,6 +11,7 @@ from leanbeam.formats.files import PathLike
 from leanbeam.formats.kaldi.objects import Parser, parsing
 
 NO_PDF = -1
+_MOST_NUMBERS, _MOST_STATES = 1 << 20, 64
 TRANSITION = np.dtype(
     [
         ("phone", "i4"),
@@ -57,13 +58,14 @@ def parse_transition_model(parser: Parser) -> TransitionModel:
     parser.expect("<TransitionModel>")
     parser.expect("<Topology>")
     topology = _binary_topology(parser) if parser.binary else _text_topology(parser)
+    _check_topology(topology)
     listing = parser.expect("<Triples>", "<Tuples>")
     first_id: dict[tuple[int, ...], int] = {}
     rows = [(0, 0, 0, 0, 0, 0.0)]
     for _ in range(parser.integer()):
         phone, state, forward = parser.integer(), parser.integer(), parser.integer()
         loop = parser.integer() if listing == "<Tuples>" else forward
-        if min(state, forward, loop) < 0:
+        if min(state, forward, loop) < 0 or max(forward, loop) >= _MOST_NUMBERS:
             raise ValueError
         first_id[phone, state, forward, loop] = len(rows)
         ways = topology[phone][state].destinations
@@ -75,9 +77,23 @@ def parse_transition_model(parser: Parser) -> TransitionModel:
     transitions = np.array(rows, TRANSITION)
     parser.expect("<LogProbs>")
     transitions["log_prob"] = parser.floats()
+    if not (np.abs(transitions["log_prob"][1:]) < 1e6).all():
+        raise FileError("a transition's probability is zero, or not a number")
     parser.expect("</LogProbs>")
     parser.expect("</TransitionModel>")
     return TransitionModel(topology, first_id, transitions)
+
+
+def _check_topology(topology: dict[int, list[HmmState]]) -> None:
+    for phone, states in topology.items():
+        classes = [pdf_class for state in states[:-1] for pdf_class in state[:2]]
+        if not (
+            0 < phone < _MOST_NUMBERS
+            and 1 < len(states) <= _MOST_STATES
+            and NO_PDF <= min(classes) <= max(classes) < _MOST_STATES
+            and all(0 <= to < len(states) for state in states for to in state.destinations)
+        ):
+            raise FileError(f"the topology of phone {phone} is damaged")
 
 
 def _binary_topology(parser: Parser) -> dict[int, list[HmmState]]:

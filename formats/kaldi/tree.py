@@ -10,6 +10,8 @@ from leanbeam.formats.files import PathLike
 from leanbeam.formats.kaldi.objects import Parser, parsing
 from leanbeam.formats.kaldi.transition_model import NO_PDF
 
+_WIDEST = 7
+
 
 class _Question(NamedTuple):
     key: int
@@ -46,7 +48,7 @@ def read_tree(name: PathLike) -> Tree:
     with parsing(name) as parser:
         parser.expect("ContextDependency")
         width, centre = parser.integer(), parser.integer()
-        if not 0 <= centre < width:
+        if not 0 <= centre < width <= _WIDEST:
             raise ValueError
         if parser.expect("ToPdf", "ToLength") == "ToLength":
             _parse_node(parser, width)
@@ -59,7 +61,7 @@ def read_tree(name: PathLike) -> Tree:
 def _parse_node(parser: Parser, width: int) -> _Question | int:
     kind = parser.expect("CE", "SE", "TE", "NULL")
     if kind in ("CE", "NULL"):
-        return parser.integer() if kind == "CE" else NO_PDF
+        return int(np.int32(parser.integer())) if kind == "CE" else NO_PDF
     if not -1 <= (key := parser.integer()) < width:
         raise ValueError
     if kind == "SE":

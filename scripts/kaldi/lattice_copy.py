@@ -1,3 +1,4 @@
+import io
 from typing import Annotated
 
 from leanbeam.formats.errors import OptionError, located
@@ -41,6 +42,8 @@ def main(
 
 
 def _keys(name: str) -> set[str]:
+    data = io.BytesIO()
     with located(name), open_input(name) as stream:
-        text = stream.read_to_end().decode("utf-8-sig", errors="surrogateescape")
+        stream.copy_to(data)
+    text = data.getvalue().decode("utf-8-sig", errors="surrogateescape")
     return {fields[0] for fields in map(split_fields, text.split("\n")) if fields}
