@@ -78,7 +78,7 @@ class Cluster:
 @contextmanager
 def joined(address: str | None, otherwise: int) -> Iterator[Workers]:
     """The cluster whose scheduler is at `address`, or else a number of threads."""
-    if address is None:
+    if not address:
         yield otherwise
         return
     try:

@@ -139,7 +139,7 @@ def _threads(work: Callable[[Any], Any], count: int) -> Iterator[Pool]:
     abandoned = threading.Event()
     pool = ThreadPoolExecutor(count, initializer=lambda: setattr(_thread, "abandoned", abandoned))
     try:
-        yield Pool(partial(pool.submit, work), lambda: count)
+        yield Pool(lambda item: pool.submit(work, item), lambda: count)
     finally:
         abandoned.set()
         pool.shutdown(cancel_futures=True)

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,7 +18,7 @@ from leanbeam.formats.errors import FileError
 from leanbeam.formats.files import file_stamp
 from leanbeam.formats.kaldi.streams import open_input
 
-_MOST_BYTES_IN_MEMORY = 1 << 24
+_RATES = range(1000, 10**6 + 1)
 SPEECH_IN_DIGITAL_SILENCE = -30.0
 """The score of every unit but silence where the samples are all zero. No model has heard that."""
 
@@ -91,23 +92,28 @@ class Audio:
         return f"{self.source}:{self.start}:{self.end}"
 
     def _samples(self, sound: Any) -> tuple[int, int]:
-        first = round(self.start * sound.samplerate)
+        if sound.samplerate not in _RATES:
+            raise FileError(f"a sample rate of {sound.samplerate} Hz cannot be speech")
+        first = round(min(self.start, 1e12) * sound.samplerate)
         if first > sound.frames:
             raise FileError(f"the segment starts at {self.start} s, after the end of the audio")
         return first, round(min(self.end * sound.samplerate, sound.frames))
 
     @contextmanager
     def _seekable(self) -> Iterator[IO[bytes]]:
-        """What comes through a pipe goes to a temporary file if it is long."""
+        """What comes through a pipe goes to a temporary file."""
         name = self.folder / self.source if isinstance(self.source, Path) else self.source
         if self.is_file:
             with Path(name).open("rb") as stream:
-                yield stream
-            return
-        with tempfile.SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY) as copy:
+                if not _missing_length(stream):
+                    yield stream
+                    return
+        with tempfile.TemporaryFile() as copy:
             with open_input(name, self.folder) as pipe:
                 pipe.copy_to(copy)
             copy.seek(0)
+            if size := _missing_length(copy):
+                os.pwrite(copy.fileno(), b"\xff" * 4, size)
             yield copy
 
     @contextmanager
@@ -120,7 +126,8 @@ class Audio:
                 return False
 
         try:
-            with self._seekable() as stream, Sequential(_Nameless(stream)) as sound:
+            # By descriptor: a name's ending would mislead, and callbacks would swallow Ctrl-C.
+            with self._seekable() as stream, Sequential(os.dup(stream.fileno())) as sound:
                 yield sound
         except soundfile.LibsndfileError as error:
             raise FileError(
@@ -154,23 +161,9 @@ class LiveAudio(Audio):
             ) from None
 
 
-class _Nameless:
-    """Hides a file's name, so that soundfile goes by the content and not by the ending.
-
-    A WAV header that was written to a pipe may give the length as 0. This shows it as unknown.
-    """
-
-    def __init__(self, stream: Any) -> None:
-        self._stream, self.seek, self.tell = stream, stream.seek, stream.tell
-        head = stream.read(1024)
-        stream.seek(0)
-        size = head.find(b"data\0\0\0\0") + 4
-        is_open = head[:4] == b"RIFF" and size > 4 and int.from_bytes(head[4:8], "little") <= size
-        self._unknown = range(size, size + 4) if is_open else range(0)
-
-    def readinto(self, buffer: Any) -> int:
-        start, count = self.tell(), int(self._stream.readinto(buffer))
-        for position in self._unknown:
-            if 0 <= position - start < count:
-                buffer[position - start] = b"\xff"
-        return count
+def _missing_length(stream: IO[bytes]) -> int | None:
+    """Where a WAV header that was written to a pipe gives the length as 0."""
+    head = os.pread(stream.fileno(), 1024, 0)
+    size = head.find(b"data\0\0\0\0") + 4
+    is_open = head[:4] == b"RIFF" and size > 4 and int.from_bytes(head[4:8], "little") <= size
+    return size if is_open else None

@@ -47,6 +47,11 @@ def check_writable(path: Path) -> None:
         raise FileError(f"{path}: there is no folder {path.parent}")
 
 
+def is_device(path: Path) -> bool:
+    """Or a named pipe, or /dev/stdout."""
+    return path.exists() and (not path.is_file() or path.parent.parts[1:] in _DEVICES)
+
+
 def _temporary_name(path: Path) -> Path:
     return path.with_name(f".{path.name}.{os.urandom(4).hex()}.part")
 
@@ -65,7 +70,7 @@ def writing(place: object) -> Iterator[None]:
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Write to a temporary name, then rename. A device or a named pipe is written as it is."""
     check_writable(path)
-    in_place = path.exists() and (not path.is_file() or path.parent.parts[1:] in _DEVICES)
+    in_place = is_device(path)
     temporary = path if in_place else _temporary_name(path.resolve())
     try:
         with writing(path):

@@ -6,10 +6,12 @@ import io
 import re
 import zlib
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from leanbeam.formats.errors import FileError, located
 
+LONGEST_LINE = 1 << 26
 _BLANKS = " \t\r\n\f\v"
 _FIELD = re.compile(f"[^{_BLANKS}]+")
 _UNDECODED = re.compile("[\udc80-\udcff]")
@@ -35,7 +37,8 @@ def _encoding(head: bytes) -> str:
 def _decoded_lines(raw: io.BufferedReader) -> Iterator[str]:
     stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
     try:
-        yield from io.TextIOWrapper(stream, _encoding(stream.peek(4)), errors="surrogateescape")
+        text = io.TextIOWrapper(stream, _encoding(stream.peek(4)), errors="surrogateescape")
+        yield from iter(partial(text.readline, LONGEST_LINE), "")
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise FileError("the gzip data is cut short or damaged") from None
     except UnicodeError:
@@ -49,6 +52,8 @@ def read_lines(path: Path, *, raw: bool = False) -> Iterator[tuple[int, str]]:
         for number, line in enumerate(_decoded_lines(stream), 1):
             if "\0" in line:
                 raise FileError(f"line {number} holds a zero byte, so this is not a text file")
+            if len(line) == LONGEST_LINE:
+                raise FileError(f"line {number} has over {LONGEST_LINE:,} characters")
             if not line.isascii():
                 if _UNDECODED.search(line):
                     raise FileError(f"line {number} is not UTF-8. Save the file as UTF-8.")

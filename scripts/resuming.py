@@ -9,7 +9,7 @@ from typing import Any
 
 from leanbeam.decoder.passes import Finished
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.files import cache_folder, file_stamp
+from leanbeam.formats.files import cache_folder, file_stamp, is_device
 from leanbeam.formats.journal import Journal
 from leanbeam.scripts.common import log
 
@@ -30,7 +30,7 @@ def _job(arguments: Mapping[str, Any]) -> str:
 def noting_progress(arguments: Mapping[str, Any]) -> Iterator[Finished | None]:
     """Every run does, as nobody knows that it will be killed. The note goes when the run ends."""
     job, output, resume = _job(arguments), arguments["output"], arguments["resume"]
-    is_file = output and (output.is_file() or not output.exists())
+    is_file = output and not is_device(output)
     path = output.with_name(f".{output.name}.resume") if is_file else cache_folder() / "runs" / job
     with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -11,6 +11,7 @@ from typing import IO
 
 from leanbeam.formats.errors import FileError
 from leanbeam.formats.files import PathLike, replacing
+from leanbeam.formats.text import LONGEST_LINE
 
 _OFFSET = re.compile(r"(.+):(\d+)")
 _CHUNK = 1 << 24
@@ -52,8 +53,10 @@ class Reader:
 
     def readline(self) -> bytes:
         line, newline, self._ahead = self._ahead.partition(b"\n")
-        line += newline or self._stream.readline()
+        line += newline or self._stream.readline(LONGEST_LINE)
         self.position += len(line)
+        if len(line) >= LONGEST_LINE:
+            raise FileError(f"damaged, or not a Kaldi file: no line ends by byte {self.position}")
         if b"\r" in line.rstrip():
             raise FileError(
                 "its lines end in a carriage return alone. Save it with Unix line ends."

@@ -170,3 +170,9 @@ def test_an_fst_that_claims_two_billion_states_is_refused(tmp_path, kind):
     (tmp_path / "HCLG.fst").write_bytes(data)
     with pytest.raises(leanbeam.Error, match="cut short"):
         import_hclg(tmp_path)
+
+
+def test_a_line_that_never_ends_is_refused(tmp_path):
+    (tmp_path / "lm.gz").write_bytes(gzip.compress(b"a" * 2**20) * 2**14)
+    with pytest.raises(leanbeam.Error, match="line 1 has over"):
+        read_arpa(tmp_path / "lm.gz")

@@ -122,6 +122,15 @@ def test_a_signal_ends_a_run_that_is_stuck_and_leaves_no_output(small, corpus, n
     assert not {"text", "lat"} & {path.name for path in corpus.iterdir()}
 
 
+def test_a_signal_ends_a_wait_for_live_audio(en_us):
+    command = [LEANBEAM, "transcribe", "--raw-rate=16000", "-"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE) as process:
+        process.stdin.write(bytes(200_000))  # More than a pipe holds, so it is being read.
+        process.stdin.flush()
+        process.terminate()
+        assert process.wait(20) == 128 + signal.SIGTERM
+
+
 def test_a_full_disk_is_named_and_leaves_no_output(small, tmp_path):
     def fill():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
