@@ -12,7 +12,8 @@ SENTENCE_START = "<s>"
 SENTENCE_END = "</s>"
 UNKNOWN = "<unk>"
 MARKERS = (SENTENCE_START, SENTENCE_END, UNKNOWN, UNKNOWN.upper())
-_IMPOSSIBLE = 30.0
+IMPOSSIBLE = 30.0
+"""A unigram of this cost or more is as good as absent, as with the -99 of ARPA files."""
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,12 @@ class NGramTables:
         """These tables with an <unk> that is possible, added if need be, and its number."""
         words, first = self.vocabulary, self.orders[0]
         number = next((words.index(name) for name in MARKERS[2:] if name in words), None)
-        if number is not None and first.cost[number] < _IMPOSSIBLE:
+        if number is not None and first.cost[number] < IMPOSSIBLE:
             return self, number
         zero = np.zeros(1, np.float32)
         longer = NGramTable(
             np.arange(len(words) + 1, dtype=np.int32)[:, None],
-            np.r_[first.cost, zero + _IMPOSSIBLE],
+            np.r_[first.cost, zero + IMPOSSIBLE],
             np.r_[first.backoff_cost, zero],
         )
         return NGramTables([*words, UNKNOWN], [longer, *self.orders[1:]]), len(words)

@@ -12,12 +12,11 @@ from leanbeam.decoder.network import core_ngram
 from leanbeam.decoder.rescoring.sentence_lms import Request
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import MismatchError, OptionError
-from leanbeam.formats.ngrams import MARKERS
+from leanbeam.formats.ngrams import IMPOSSIBLE, MARKERS
 from leanbeam.graphs.cache import cached_ngram
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.ngram import NGram
 
-_IMPOSSIBLE = 30.0
 _LACKING = -2
 
 
@@ -62,7 +61,7 @@ class NGramLm:
     def unknown(self) -> int | None:
         listed = (self._known.get(name) for name in MARKERS[2:])
         costs = self.ngram.steps["cost"]
-        return next((n for n in listed if n is not None and costs[n] <= _IMPOSSIBLE), None)
+        return next((n for n in listed if n is not None and costs[n] <= IMPOSSIBLE), None)
 
     def _number(self, text: str) -> int:
         return self._known.get(text, self._known.get(text.casefold(), _LACKING))
