@@ -15,10 +15,10 @@ from leanbeam.decoder.watching import Watcher
 from leanbeam.graphs.places import state_depths
 
 
-def race():
+def race(stay=np.inf):
     """Two paths of three arcs, a frame each. "b" wins, after being 1, 3 and then -2 behind."""
     hmms = random_hmms(np.random.default_rng(0), 1)
-    hmms.transitions[:, 0] = np.inf, 0
+    hmms.transitions[:, 0] = stay, 0
     hmms.position[:] = 0
     arcs = [(0, 1, 0, 0, 1), (1, 1, 1, 0, 2), (2, 1, 0, 5, 5)]
     arcs += [(0, 1, 0, 1, 3), (3, 1, 2, 2, 4), (4, 1, 0, 0, 5)]
@@ -41,7 +41,7 @@ def test_the_winner_is_watched_through_each_frame():
 
 @pytest.mark.parametrize(("name", "needed"), [*zip(CLASS_BEAMS, (3, 3, 3, 1), strict=True)])
 def test_a_class_beam_drops_the_winner_just_below_its_deficit(name, needed):
-    graph, scores = race()
+    graph, scores = race(stay=50)  # In a frame where no token can stay, every node may go on.
     texts = [
         Decoder(graph, config=Config(**{name: needed + d})).decode(scores).text for d in (-0.1, 0.1)
     ]
