@@ -39,8 +39,9 @@ class Setting:
 class Results:
     def __init__(self, work: Path, speech: Path) -> None:
         stored = json.loads((work / "methods.json").read_text())
-        said = read_transcripts(speech / "text")
-        truths = {"wer": said, m.WIDE: stored[0]["run"]["words"]}
+        decoded = stored[0]["run"]["words"]
+        said = {k: words for k, words in read_transcripts(speech / "text").items() if k in decoded}
+        truths = {"wer": said, m.WIDE: decoded}
         self.work, self.all = work, []
         self.lengths = {kind: np.array([len(t[k]) for k in said]) for kind, t in truths.items()}
         subsets = read_transcripts(speech / "utt2subset")
