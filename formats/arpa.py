@@ -14,8 +14,8 @@ from leanbeam.formats.ngrams import SENTENCE_END, SENTENCE_START, NGramTable, NG
 from leanbeam.formats.text import read_lines, split_fields
 
 _log = logging.getLogger(__name__)
-_COUNT = re.compile(r"ngram\s+(\d+)\s*=\s*(\d+)")
-_SECTION = re.compile(r"\\(\d+)-grams:")
+_COUNT = re.compile(r"ngram\s+(\d{1,3})\s*=\s*(\d{1,20})")
+_SECTION = re.compile(r"\\(\d{1,3})-grams:")
 
 Lines = Iterator[tuple[int, str]]
 
@@ -30,7 +30,9 @@ def read_arpa(path: Path) -> NGramTables:
     while heading != "\\end\\":
         order = len(orders) + 1
         if not (section := _SECTION.fullmatch(heading)) or int(section[1]) != order:
-            raise FileError(f"{path}, line {number}: expected \\{order}-grams:, found {heading}")
+            raise FileError(
+                f"{path}, line {number}: expected \\{order}-grams:, found {heading[:80]}"
+            )
         table, (number, heading) = _read_section(path, lines, order, ids)
         orders.append(table)
     _check_counts(path, promised, orders)

@@ -12,7 +12,7 @@ from pathlib import Path
 from leanbeam.formats.errors import FileError, located
 
 LONGEST_LINE = 1 << 26
-_BLANKS = " \t\r\n\f\v"
+_BLANKS = " \t\r\n\f\v\x1c\x1d\x1e\x1f"  # All that str.split takes, of ASCII.
 _FIELD = re.compile(f"[^{_BLANKS}]+")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 

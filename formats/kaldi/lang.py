@@ -51,6 +51,6 @@ def read_boundary_file(path: Path) -> dict[int, str]:
     """For each phone, one of BOUNDARIES."""
     entries = read_keyed_lines(path)
     for phone, kind in entries.items():
-        if not phone.isdecimal() or kind not in BOUNDARIES:
-            raise FileError(f"{path}: '{phone} {kind}' is not a phone's number and place")
+        if not phone.isdecimal() or len(phone) > 9 or kind not in BOUNDARIES:
+            raise FileError(f"{path}: '{phone[:20]} {kind[:20]}' is not a phone and its place")
     return {int(phone): kind for phone, kind in entries.items()}

@@ -13,7 +13,7 @@ from leanbeam.formats.errors import FileError
 from leanbeam.formats.files import PathLike, replacing
 from leanbeam.formats.text import LONGEST_LINE
 
-_OFFSET = re.compile(r"(.+):(\d+)")
+_OFFSET = re.compile(r"(.+):(\d{1,18})")
 _CHUNK = 1 << 24
 
 

@@ -144,7 +144,7 @@ def read_object(name: PathLike, codec: Codec[T], *, pipes: bool = True) -> T:
 
 
 def _cut(matrix: Any, ranges: str) -> Any:
-    spans = [re.fullmatch(r"(\d+):(\d+)|:", span) for span in ranges.split(",")]
+    spans = [re.fullmatch(r"(\d{1,9}):(\d{1,9})|:", span) for span in ranges.split(",")]
     if not isinstance(matrix, np.ndarray) or matrix.ndim != 2 or len(spans) > 2 or not all(spans):
         raise FileError("only a matrix takes ranges, written [first:last] or [rows,columns]")
     slices = []

@@ -176,3 +176,8 @@ def test_a_line_that_never_ends_is_refused(tmp_path):
     (tmp_path / "lm.gz").write_bytes(gzip.compress(b"a" * 2**20) * 2**14)
     with pytest.raises(leanbeam.Error, match="line 1 has over"):
         read_arpa(tmp_path / "lm.gz")
+
+
+def test_a_line_of_control_characters_is_blank(tmp_path):
+    (tmp_path / "text").write_text("a b\n\x1c\n")
+    assert read_transcripts(tmp_path / "text") == {"a": ["b"]}
