@@ -16,8 +16,12 @@ class Cursor:
         self._data = data
         self.position = 0
 
+    @property
+    def left(self) -> int:
+        return len(self._data) - self.position
+
     def take(self, size: int) -> bytes:
-        if not 0 <= size <= len(self._data) - self.position:
+        if not 0 <= size <= self.left:
             raise FileError(f"cut short or damaged at byte {self.position}")
         self.position += size
         return self._data[self.position - size : self.position]

@@ -37,6 +37,8 @@ def read_sphinx_lm(path: Path) -> NGramTables:
         for level in range(1, len(counts)):
             log_probs, *backoffs = bins[2 * level - 2 : 2 * level]
             # The header may count more n-grams than are stored: the parents know best.
+            if first_child[-1] - first_child[0] > min(counts[level], cursor.left):
+                raise ValueError
             parents = np.repeat(words, np.diff(first_child), axis=0)
             held, word_bits = len(parents), counts[0].bit_length()
             if backoffs:

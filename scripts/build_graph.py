@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,8 @@ def command(graph_folder: Path, **parts: Any) -> None:
       leanbeam build-graph --tree tree --transition-model final.mdl --lang data/lang graph
     """
     check_destination(graph_folder)
-    common.log.info("Building the graph")
+    if sys.stderr.isatty():
+        common.log.info("Building the graph")
     with ending_at_once():
         graph = build_graph(**parts)
     graph.save(graph_folder)

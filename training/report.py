@@ -113,7 +113,7 @@ def plot(points: Sequence[Point], path: Path) -> None:
     panels = {"wer": "Word errors (%)", "disagreement": "Words that differ from the widest (%)"}
     if points[0].wer is None:
         del panels["wer"]
-    figure = Figure(figsize=(5.2 * len(panels), 4), layout="constrained")
+    figure = Figure(figsize=(5.2 * len(panels), 4.6), layout="constrained")
     for axes, name in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
         methods = list(dict.fromkeys(point.method for point in points))
         lines = []
@@ -126,7 +126,8 @@ def plot(points: Sequence[Point], path: Path) -> None:
         axes.set(xlabel="Search time (× real time)", ylabel=panels[name])
         axes.xaxis.set_major_formatter("{x:g}")
         axes.grid(alpha=0.3, which="both")
-        axes.legend(lines, [method.replace("$", r"\$") for method in methods])
+    labels = [method.replace("$", r"\$") for method in methods]
+    figure.legend(lines, labels, loc="outside upper center", ncols=2 * len(panels), frameon=False)
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=110)
     with replacing(path) as stream:

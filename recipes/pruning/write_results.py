@@ -72,6 +72,10 @@ class Results:
 
     def gain_interval(self, ours: Setting, kind: str) -> str:
         settings = [ours, *self.of(m.PLAIN)]
+        if self.rate(ours, kind) < self.rate(widest := settings[-1], kind):
+            ratio = times(widest.run.search_seconds / ours.run.search_seconds)
+            gap = difference(widest.errors[kind], ours.errors[kind], self.lengths[kind])
+            return f"Plain beam {widest.beam:g} takes {ratio} as long, at {gap} points"
         rates = resamples(self.lengths[kind]) @ np.transpose([s.errors[kind] for s in settings])
         seconds = [s.run.search_seconds for s in settings]
         curves = (list(zip(seconds, row, strict=True)) for row in rates.tolist())
