@@ -62,6 +62,7 @@ class Realigner:
     """Scores a Sphinx graph's words again, with the triphones that their neighbours call for."""
 
     def __init__(self, graph: Graph) -> None:
+
         assert graph.settings.model is not None
         triphones = Triphones(SphinxModel.find(graph.settings.model))
         hmms, bases = triphones.hmms, np.arange(len(triphones.base_phones), dtype=np.int32)

@@ -125,7 +125,8 @@ def test_help_shows_an_example(command):
 
 def test_decoding_does_not_load_openfst(small):
     program = (
-        f"import sys, leanbeam; leanbeam.Decoder('{small.folder}').decode('{SPEECH}/clip1.opus');"
+        f"import sys, leanbeam.scripts.transcribe;"
+        f"leanbeam.Decoder('{small.folder}').decode('{SPEECH}/clip1.opus');"
         "sys.exit('pywrapfst' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
