@@ -7,6 +7,9 @@ import numpy as np
 
 from leanbeam.formats.arrays import FloatArray, IntArray
 
+# Chosen for en-us on the tune set.
+SILENCE_COST = 0.5
+NOISE_COST = 4.0
 STAGES = 4
 """Of a phone, to the acoustic look-ahead: three states, and its end."""
 

@@ -10,10 +10,10 @@ from leanbeam.formats.openfst import from_pywrapfst
 from leanbeam.formats.sphinx_model import EN_US, SphinxModel
 from leanbeam.graphs import transducers
 from leanbeam.graphs.graph import Graph, Settings
-from leanbeam.graphs.hmms import Position
+from leanbeam.graphs.hmms import NOISE_COST, SILENCE_COST, Position
 from leanbeam.graphs.ngram import compile_ngram
 from leanbeam.graphs.transducers import Fst, Spelling, compose
-from leanbeam.graphs.triphones import NOISE_COST, SILENCE_COST, Triphones
+from leanbeam.graphs.triphones import Triphones
 from leanbeam.graphs.vocabulary import Vocabulary, match_vocabulary
 
 # Chosen for en-us on the tune set.

@@ -9,9 +9,6 @@ from leanbeam.formats.sphinx_model import ModelDefinition, SphinxModel
 from leanbeam.graphs.hmms import Hmms, Position
 from leanbeam.graphs.transducers import Builder, Fst
 
-# Chosen for en-us on the tune set.
-SILENCE_COST = 0.5
-NOISE_COST = 4.0
 _IN_WORDS = (Position.INSIDE, Position.FIRST, Position.LAST, Position.ONLY)
 
 

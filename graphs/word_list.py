@@ -12,9 +12,9 @@ from leanbeam.formats.lexicon import read_lexicon
 from leanbeam.formats.openfst import ARC, Automaton
 from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.graphs.graph import Graph, Settings
-from leanbeam.graphs.hmms import Position
+from leanbeam.graphs.hmms import SILENCE_COST, Position
 from leanbeam.graphs.sphinx import ACOUSTIC_SCALE
-from leanbeam.graphs.triphones import SILENCE_COST, Triphones
+from leanbeam.graphs.triphones import Triphones
 from leanbeam.graphs.vocabulary import some
 
 _BEAM = 11.0

@@ -15,8 +15,7 @@ from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import MismatchError
 from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.graphs.graph import Graph
-from leanbeam.graphs.hmms import Position
-from leanbeam.graphs.triphones import NOISE_COST, SILENCE_COST, Triphones
+from leanbeam.graphs.hmms import NOISE_COST, SILENCE_COST, Position
 
 _WORD_ARC = np.dtype(
     [(name, "<i4") for name in ("source", "target", "lm_word", "first_phone", "end_phone")]
@@ -62,6 +61,7 @@ class Realigner:
     """Scores a Sphinx graph's words again, with the triphones that their neighbours call for."""
 
     def __init__(self, graph: Graph) -> None:
+        from leanbeam.graphs.triphones import Triphones  # It loads OpenFst.
 
         assert graph.settings.model is not None
         triphones = Triphones(SphinxModel.find(graph.settings.model))

@@ -89,7 +89,7 @@ def table(points: list[Point]) -> str:
 
 
 def plot(panels: dict[str, list[Point]], path: Path) -> None:
-    figure = Figure(figsize=(10.4, 4), layout="constrained")
+    figure = Figure(figsize=(10.4, 4.8), layout="constrained")
     for axes, (title, points) in zip(figure.subplots(1, 2), panels.items(), strict=True):
         for curve in dict.fromkeys(point.curve for point in points):
             time, wer = np.transpose(frontier(points, curve))
@@ -98,7 +98,7 @@ def plot(panels: dict[str, list[Point]], path: Path) -> None:
         axes.set(title=title, xlabel="CPU time (× real time)", ylabel="Word errors (%)")
         axes.xaxis.set_major_formatter("{x:g}")
         axes.grid(alpha=0.3, which="both")
-        axes.legend(fontsize="small")
+        axes.legend(fontsize="small", ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.15))
     figure.savefig(path, dpi=110)
 
 
