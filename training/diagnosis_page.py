@@ -68,8 +68,8 @@ def _curve(curve: Sequence[CurvePoint], own_beam: float) -> str:
         f'<circle cx="{x:.0f}" cy="{y:.0f}" r="{7 if point.beam == own_beam else 4}"/>'
         f'<text x="{x:.0f}" y="{y - 12:.0f}">{percent(point.wer, 1)}</text>'
         f'<text x="{x:.0f}" y="205">{point.beam:g}</text>'
-        f'<text x="{x:.0f}" y="222">{point.real_time:.2g}</text>'
-        for point, x, y in zip(curve, xs, ys, strict=True)
+        f'<text x="{x:.0f}" y="{222 + row % 2 * 14}">{point.real_time:.2g}</text>'
+        for row, (point, x, y) in enumerate(zip(curve, xs, ys, strict=True))
     )
     return f'<polyline points="{_points(xs, ys)}"/>{marks}'
 
