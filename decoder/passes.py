@@ -1,22 +1,27 @@
 """One utterance through the search and perhaps a second pass, down to what is printed of it."""
 
+from __future__ import annotations
+
 import io
 import json
 import time
 from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from leanbeam.decoder.acoustics.sources import content_of, whole_matrix
 from leanbeam.decoder.batch import decode_with_all
 from leanbeam.decoder.decoder import Decoder
-from leanbeam.decoder.rescoring.rescorer import Rescorer
 from leanbeam.decoder.result import Result
 from leanbeam.decoder.stretches import Stretches
 from leanbeam.formats.corpus import Utterance
 from leanbeam.formats.journal import Journal
 from leanbeam.formats.lattices import LatticeArrays
 from leanbeam.formats.transcripts import render
+
+if TYPE_CHECKING:  # `transcribe` starts sooner without it.
+    from leanbeam.decoder.rescoring.rescorer import Rescorer
 
 
 @dataclass(frozen=True)

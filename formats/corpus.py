@@ -134,7 +134,9 @@ def _listed(path: Path, pipes: bool) -> list[Utterance]:
     if not path.is_dir():
         return [_file(path)]
     if (path / "wav.scp").is_file():
-        return _data_folder(path, pipes)
+        if not (utterances := _data_folder(path, pipes)):
+            raise FileError(f"{path}: its wav.scp or its segments file is empty")
+        return utterances
     with located(path):
         files = [f for f in path.iterdir() if f.suffix.lower() in _ENDINGS and f.name[0] != "."]
     if not files:

@@ -3,10 +3,10 @@ from typing import Any
 
 import click
 
+import leanbeam
 from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.passes import Passes
 from leanbeam.decoder.pruning import shipped_pruning
-from leanbeam.decoder.rescoring.rescorer import Rescorer
 from leanbeam.formats.audio import LiveAudio
 from leanbeam.formats.corpus import open_corpus, unique_keys
 from leanbeam.graphs.cache import cached_graph
@@ -74,6 +74,8 @@ def command(
     if live:
         print_live(decoder, LiveAudio(raw_rate=raw_rate), form)
         return
-    passes = Passes(decoder, form, Rescorer(graph) if confidence else None, only_confidences=True)
+    passes = Passes(
+        decoder, form, leanbeam.Rescorer(graph) if confidence else None, only_confidences=True
+    )
     with common.reporting() as progress:
         print_transcripts(passes, corpus, jobs, progress)

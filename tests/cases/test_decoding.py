@@ -73,6 +73,8 @@ def test_wav_scp_takes_odd_paths_and_names_a_failed_command_and_a_repeated_key(s
     assert "recording b (false |): the command 'false' failed" in done.stderr
     (tmp_path / "wav.scp").write_text("a x.wav\na y.wav\n")
     assert "line 2: the key a is repeated" in run("decode", CTC, tmp_path, status=1).stderr
+    (tmp_path / "wav.scp").write_text("")
+    assert "is empty" in run("decode", CTC, tmp_path, status=1).stderr
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
