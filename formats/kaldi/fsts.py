@@ -27,9 +27,14 @@ def read_fst(stream: Reader) -> Automaton:
         raise FileError("damaged: an arc has a negative label, or leads to no state")
     if not -1 <= fst.start < fst.num_states:
         raise FileError("damaged: its start is not one of its states")
-    if not all((costs > -np.inf).all() for costs in (arcs["cost"], fst.final_cost)):
-        raise FileError("damaged: a cost is not a number, or is minus infinity")
+    if not all(map(_are_costs, (arcs["cost"], fst.final_cost))):
+        raise FileError("damaged: a cost is not a number, or is far too large")
     return fst
+
+
+def _are_costs(costs: NDArray[Any]) -> bool:
+    """Near the end of a float's range, OpenFst's determinisation overflows and never ends."""
+    return bool(((np.abs(costs) < 1e20) | (costs == np.inf)).all())
 
 
 def _read_binary(stream: Reader) -> Automaton:

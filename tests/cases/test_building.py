@@ -147,6 +147,7 @@ def import_hclg(folder):
     ("fault", "message"),
     [
         (lambda fst: fst.set_final(1, math.inf), "no final state"),
+        (lambda fst: fst.set_final(1, 1e38), "far too large"),
         (lambda fst: fst.delete_states([0]), "no start state"),
         (lambda fst: fst.add_arc(1, pywrapfst.Arc(99, 0, 0, 0)), "transition id 99"),
     ],
