@@ -18,7 +18,8 @@ from leanbeam.formats.errors import FileError
 from leanbeam.formats.files import file_stamp
 from leanbeam.formats.kaldi.streams import open_input
 
-_RATES = range(1000, 10**6 + 1)
+LOWEST_RATE, HIGHEST_RATE = 1000, 10**6
+_FEWEST_BYTES_A_SECOND = 100
 SPEECH_IN_DIGITAL_SILENCE = -30.0
 """The score of every unit but silence where the samples are all zero. No model has heard that."""
 
@@ -61,10 +62,15 @@ class Audio:
                 yield resampler.resample_chunk(block, last=left == 0) if resampler else block
 
     def span(self) -> tuple[float, float]:
-        """Its start and end in seconds, as far as the recording goes."""
+        """A file's start and end in seconds, as far as the recording goes.
+
+        A header may claim years, as that of a FLAC written to a pipe does. Then we count.
+        """
         with self._open() as sound:
-            first, last = self._samples(sound)
-            return first / sound.samplerate, last / sound.samplerate
+            (first, last), rate = self._samples(sound), sound.samplerate
+            if last / rate * _FEWEST_BYTES_A_SECOND > (self.folder / self.source).stat().st_size:
+                last = first + sum(map(len, self.blocks(rate)))
+        return first / rate, last / rate
 
     def pieces(self, longest: float) -> list["Audio"]:
         """Equal stretches of at most `longest` seconds. A command's output stays whole."""
@@ -92,7 +98,7 @@ class Audio:
         return f"{self.source}:{self.start}:{self.end}"
 
     def _samples(self, sound: Any) -> tuple[int, int]:
-        if sound.samplerate not in _RATES:
+        if not LOWEST_RATE <= sound.samplerate <= HIGHEST_RATE:
             raise FileError(f"a sample rate of {sound.samplerate} Hz cannot be speech")
         first = round(min(self.start, 1e12) * sound.samplerate)
         if first > sound.frames:

@@ -7,7 +7,7 @@ import leanbeam
 from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.passes import Passes
 from leanbeam.decoder.pruning import shipped_pruning
-from leanbeam.formats.audio import LiveAudio
+from leanbeam.formats.audio import HIGHEST_RATE, LOWEST_RATE, LiveAudio
 from leanbeam.formats.corpus import open_corpus, unique_keys
 from leanbeam.graphs.cache import cached_graph
 from leanbeam.scripts import common
@@ -29,7 +29,7 @@ from leanbeam.scripts.signals import ending_at_once
 @click.option("--beam", type=float, help="Nats. A wider beam is slower and loses fewer words.")
 @click.option(
     "--raw-rate",
-    type=click.IntRange(1000, 10**6),
+    type=click.IntRange(LOWEST_RATE, HIGHEST_RATE),
     metavar="HZ",
     help="Standard input is bare 16-bit mono samples.",
 )

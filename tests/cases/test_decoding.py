@@ -18,6 +18,7 @@ from support import SPEECH, V1, lines_by_key, run
 import leanbeam
 from leanbeam.decoder import stretches
 from leanbeam.decoder.passes import Passes
+from leanbeam.formats.audio import Audio
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.training.sweep import word_errors
 
@@ -52,6 +53,16 @@ def test_a_wav_pipe_with_no_length_is_read_to_its_end(small, spoken, tmp_path, l
     (tmp_path / "piped").write_bytes(data)
     (tmp_path / "wav.scp").write_text(f"a cat {tmp_path}/piped |\n")
     assert lines_by_key(run("decode", small.folder, tmp_path).stdout) == {"a": spoken["clip3"]}
+
+
+def test_a_flac_with_no_length_is_aligned_and_cut_like_any_other(small, spoken, tmp_path):
+    soundfile.write(whole := tmp_path / "whole.flac", *soundfile.read(SPEECH / "clip3.opus"))
+    data = whole.read_bytes()
+    (piped := tmp_path / "piped.flac").write_bytes(data[:22] + bytes(4) + data[26:])
+    assert soundfile.info(piped).duration > 1e9
+    ours, theirs = (leanbeam.align(small, path, spoken["clip3"]) for path in (piped, whole))
+    assert ours.words == theirs.words
+    assert [p.end for p in Audio(piped).pieces(1)] == [p.end for p in Audio(whole).pieces(1)]
 
 
 @pytest.mark.parametrize("form", ["text", "json"])
