@@ -3,6 +3,7 @@
 import logging
 import pickle
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
@@ -47,7 +48,11 @@ class Cluster:
                 )
             return ours
 
-        yield Pool(submit, lambda: max(self.threads(), 1))
+        @lru_cache(maxsize=1)
+        def threads_during(second: int) -> int:
+            return max(self.threads(), 1)
+
+        yield Pool(submit, lambda: threads_during(int(time.monotonic())))
 
     def threads(self) -> int:
         with self._connected():

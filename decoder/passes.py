@@ -50,31 +50,30 @@ class Passes:
     keeps_lattice: bool = False
 
     def run(self, utterance: Utterance, overlap: bool = False) -> Transcript:
-        graph, start, rescoring = self.decoder.graph, time.thread_time(), list[float]()
+        graph, start = self.decoder.graph, time.thread_time()
         rescores_speech = self.rescorer is not None and self.rescorer.takes_speech
         if rescores_speech:
             scores = content_of(whole_matrix(utterance.content, graph))
             utterance = replace(utterance, content=scores)
         scoring = time.thread_time() - start
-
-        def revise(result: Result) -> Result:
-            start = time.thread_time()
-            result = self._second_pass(result, utterance)
-            rescoring.append(time.thread_time() - start)
-            return result
-
-        stretches = Stretches(revise)
+        stretches = Stretches(lambda result: self._second_pass(result, utterance))
         cuts = self.rescorer and not (self.keeps_lattice or rescores_speech)
         feed = stretches.advance if cuts else Decoder.advance
         decoded = decode_with_all([self.decoder], utterance, overlap=overlap, feed=feed)
-        searching = decoded.search_seconds[0] - sum(rescoring)
+        searching = decoded.search_seconds[0] - stretches.revise_seconds
         result = stretches.joined(decoded.results[0], graph.settings.frame_shift)
         cost, partial, lattice = result.cost, result.partial, result.lattice
         return Transcript(
-            render(self.form, utterance.key, result.words, cost=cost, partial=partial),
-            *(len(result.words), cost, partial, result.frames, result.mean_active),
-            *(searching, scoring + decoded.score_seconds, sum(rescoring)),
-            _bare(lattice) if lattice and self.keeps_lattice else None,
+            text=render(self.form, utterance.key, result.words, cost=cost, partial=partial),
+            words=len(result.words),
+            cost=cost,
+            partial=partial,
+            frames=result.frames,
+            mean_active=result.mean_active,
+            search_seconds=searching,
+            score_seconds=scoring + decoded.score_seconds,
+            rescore_seconds=stretches.revise_seconds,
+            lattice=_bare(lattice) if lattice and self.keeps_lattice else None,
         )
 
     def _second_pass(self, result: Result, utterance: Utterance) -> Result:

@@ -1,5 +1,6 @@
 """End one search at a pause and begin the next, so that a long recording needs no long lattice."""
 
+import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
@@ -36,6 +37,7 @@ class Stretches:
     """Of one utterance. `revise` makes each one's result from its lattice, which then goes."""
 
     def __init__(self, revise: Callable[[Result], Result]) -> None:
+        self.revise_seconds = 0.0
         self._revise = revise
         self._done: list[Result] = []
         self._frames = 0
@@ -49,14 +51,14 @@ class Stretches:
             self._frames += len(block)
             seconds = self._frames * shift
             if seconds > LONGEST or (seconds > _SHORTEST and decoder.partial().silence >= _PAUSE):
-                self._done.append(replace(self._revise(cut_here(decoder)), lattice=None))
+                self._done.append(replace(self._revised(cut_here(decoder)), lattice=None))
                 self._frames = 0
 
     def joined(self, last: Result, frame_shift: float) -> Result:
         """With what the last search found."""
         if not self._done:
-            return self._revise(last)
-        parts = [*self._done, *([self._revise(last)] if last.frames else [])]
+            return self._revised(last)
+        parts = [*self._done, *([self._revised(last)] if last.frames else [])]
         words, frames = list[Word](), 0
         for part in parts:
             words += moved(part.words, frames * frame_shift)
@@ -64,3 +66,9 @@ class Stretches:
         mean_active = sum(part.mean_active * part.frames for part in parts) / frames
         cost = sum(part.cost for part in parts)
         return Result(tuple(words), cost, parts[-1].partial, frames, mean_active)
+
+    def _revised(self, result: Result) -> Result:
+        start = time.thread_time()
+        result = self._revise(result)
+        self.revise_seconds += time.thread_time() - start
+        return result

@@ -64,7 +64,7 @@ def word_trees(model: str, lexicon: Path | None, words: Sequence[str]) -> tuple[
         positions = [(label - 1) // len(base) for label in triphones.spell(phones)]
         return [labels[key] for key in zip(positions, phones, around, around[2:], strict=False)]
 
-    frame_shift = 1 / float(sphinx.feature_settings().get("frate", 100))
+    frame_shift = sphinx.frame_shift()
     settings = Settings(sphinx.name, triphones.num_units, frame_shift, ACOUSTIC_SCALE, 0.0, _BEAM)
 
     def tree(spellings: list[tuple[int, list[int]]]) -> WordTree:

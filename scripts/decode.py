@@ -95,7 +95,7 @@ def command(
     )
     passes = Passes(decoder, form, rescorer, not second, keeps_lattice=bool(lattices))
     corpus = part_of(open_corpus(source, pipes=not no_pipes), *part or (1, 1))
-    for path in filter(None, (stats, output)):
+    for path in filter(None, (stats, output)):  # Before waiting for a cluster.
         check_writable(path)
     with common.reporting() as progress:
         with (

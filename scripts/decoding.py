@@ -1,6 +1,5 @@
 """The loop behind `decode` and `transcribe`: print each result, and keep count."""
 
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -75,11 +74,11 @@ def print_transcripts(
 @contextmanager
 def _printing(output: Path | None) -> Iterator[Callable[[str], None]]:
     with keeping_what_is_written() as stack:
-        stream = stack.enter_context(replacing(output)) if output else sys.stdout.buffer
+        stream = stack.enter_context(replacing(output)) if output else None
 
         def write(text: str) -> None:
             with writing(output or "standard output"):
-                if output:
+                if stream:
                     stream.write(text.encode(errors="surrogateescape"))
                 else:  # A progress bar may stand in for sys.stdout.
                     print(text, end="", flush=True)

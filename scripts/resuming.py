@@ -39,8 +39,6 @@ def noting_progress(arguments: Mapping[str, Any]) -> Iterator[Finished | None]:
     except FileError:
         if resume:
             raise
-        journal = None
-    if journal is None:
         yield None
         return
     if resume and journal.recalled:

@@ -98,6 +98,7 @@ def whole_matrix(content: Audio | Scores, graph: Graph) -> FloatArray:
 
 
 def _joined(scorer: Scorer, audio: Audio) -> FloatArray:
+    """A file that is too long is refused by its header, and a pipe once it has proved so."""
     most_frames = _MOST_SCORES // scorer.num_units
     too_long = SearchError(
         f"this needs all scores at once, and they fit for only {most_frames:,} frames. "

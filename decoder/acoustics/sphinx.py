@@ -20,7 +20,7 @@ class SphinxScorer:
         settings = model.feature_settings()
         with located(model.folder / "feat.params"):
             self.front_end = FrontEnd(settings)
-        self.frame_shift = self.front_end.frame_shift
+        self.frame_shift = model.frame_shift()
         definition = model.definition()
         bases = definition.senone_bases()
         self.num_units = len(bases)

@@ -61,7 +61,6 @@ class FrontEnd:
         number = {name: _number(name, settings) for name in _NUMBERS}
         if not number["lowerf"] < number["upperf"] <= number["samprate"] / 2:
             raise FileError("-lowerf and -upperf must rise, to at most half of -samprate")
-        self.frame_shift = 1 / number["frate"]
         self.rate = int(number["samprate"])
         self._shift = round(self.rate / number["frate"])
         self._window = np.hamming(round(self.rate * number["wlen"]))
