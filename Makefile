@@ -29,8 +29,8 @@ lint: $(VENV)/.lint
 
 # Each parser for this many CPU seconds. `make -j2 fuzz` takes two at a time.
 FUZZ_SECONDS ?= 600
-PARSERS := arpa sphinx_lm lexicon tokens data_folder tables fst kaldi_system sphinx_model \
-    lattices slf graph_folder own_files
+PARSERS := arpa sphinx_lm lexicon tokens data_folder audio tables fst kaldi_system \
+    kaldi_tools sphinx_model lattices slf graph_folder own_files
 
 fuzz: $(PARSERS:%=fuzz-%)
 

@@ -52,10 +52,13 @@ def build_graph(
     for name, value in {**settings, "order": order, "self_loop_scale": self_loop_scale}.items():
         if value is not None and not 0 < value < math.inf:
             raise OptionError(f"{name} must be positive, got {value}")
+    for name, value in {"frame_shift": frame_shift, "self_loop_scale": self_loop_scale}.items():
+        if value is not None and value >= 1000:
+            raise OptionError(f"{name} must be below 1000, got {value}")
     if word_penalty is not None and not math.isfinite(word_penalty):
         raise OptionError(f"word_penalty must be a number, got {word_penalty}")
-    if min_active is not None and min_active < 0:
-        raise OptionError(f"min_active must not be negative, got {min_active}")
+    if min_active is not None and not 0 <= min_active < 2**31:
+        raise OptionError(f"min_active must be from 0 to two billion, got {min_active}")
     settings |= {"word_penalty": word_penalty, "min_active": min_active}
     parts = given - settings.keys()
 

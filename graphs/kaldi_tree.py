@@ -15,7 +15,7 @@ from leanbeam.formats.files import PathLike
 from leanbeam.formats.kaldi.fsts import FST
 from leanbeam.formats.kaldi.lang import Lang, read_lang, read_word_boundaries
 from leanbeam.formats.kaldi.tables import read_object
-from leanbeam.formats.kaldi.transition_model import TransitionModel, read_transition_model
+from leanbeam.formats.kaldi.transition_model import NO_PDF, TransitionModel, read_transition_model
 from leanbeam.formats.kaldi.tree import Tree, read_tree
 from leanbeam.formats.language_model import is_fst, read_language_model
 from leanbeam.formats.lexicon import Pronunciation
@@ -118,6 +118,9 @@ def _compose_hclg(tree: Tree, model: TransitionModel, lang: Lang, g: Fst, scale:
     phones = sorted(set(np.unique(lang.lexicon.arcs["input"]).tolist()) - {0, *symbols})
     if missing := [phone for phone in phones if phone not in model.topology]:
         raise MismatchError(f"the lexicon has the phone {lang.phones[missing[0]]}, the model not")
+    for phone in phones:
+        if any(NO_PDF in state[:2] for state in model.topology[phone][:-1]):
+            raise FileError(f"the phone {lang.phones[phone]} has an inner state with no pdf")
     lg = compose(to_pywrapfst(lang.lexicon), g)
     if not phones or not lg.num_states():
         raise MismatchError("the lexicon can say no sentence of the grammar")

@@ -13,6 +13,7 @@ from leanbeam.formats.openfst import ARC, Automaton, from_pywrapfst, to_pywrapfs
 
 L = TypeVar("L", bound=LatticeArrays)
 
+MOST_PATHS = 2**31
 _ROUNDING = 1e-4
 
 

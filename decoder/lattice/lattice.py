@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -140,7 +141,7 @@ class Lattice(LatticeArrays):
         with core_errors(SearchError):
             paths = algebra.paths_of(self, self.costs())
             while True:  # A CTC graph may spell out a word of its lexicon, and so repeat a text.
-                found = paths.nbest(self.word, wanted)
+                found = paths.nbest(self.word, min(wanted, algebra.MOST_PATHS))
                 for path in (self._hypothesis(arcs, end) for arcs, end in found):
                     distinct.setdefault(path.words, path)
                 if len(distinct) >= count or len(found) < wanted:
@@ -226,10 +227,12 @@ class Lattice(LatticeArrays):
         graph_to_acoustic: float = 0.0,
     ) -> "Lattice":
         """Multiply the stored costs, and add a multiple of each kind to the other."""
+        mixing = np.array([[graph, acoustic_to_graph], [graph_to_acoustic, acoustic]])
+        if not np.isfinite(mixing).all():
+            raise OptionError(f"a scale must be a number, got {mixing[~np.isfinite(mixing)][0]}")
         lattice = algebra.with_one_end(self._untraced())
         old = np.array([lattice.graph_cost, lattice.acoustic_cost], np.float64)
         possible = np.isfinite(old).all(axis=0)
-        mixing = np.array([[graph, acoustic_to_graph], [graph_to_acoustic, acoustic]])
         new = np.where(possible, mixing @ np.where(possible, old, 0), np.inf).astype(np.float32)
         return replace(lattice, graph_cost=new[0], acoustic_cost=new[1])
 
@@ -317,6 +320,9 @@ def _checked(scale: float) -> float:
 
 def determinize_within(lattice: Lattice, beam: float, max_bytes: int) -> tuple[Lattice, float]:
     """The determinised lattice, and the beam that memory allowed."""
+    if not max_bytes >= 0:
+        raise OptionError(f"max_bytes must not be negative, got {max_bytes}")
+    max_bytes = int(min(max_bytes, sys.maxsize))
     lattice = algebra.with_one_end(lattice.prune(beam))
     with core_errors(SearchError):
         lattice, reached = algebra.determinize(lattice, lattice.costs(), beam, max_bytes)

@@ -96,7 +96,8 @@ class Segments:
         )
         source, target, words = (column.astype(np.int32) for column in columns)
         cost = np.concatenate([costs, self.costs[arcs], self.after[ends]])
-        for way, _ in _core.LatticePaths(source, target, cost, final_cost).nbest(words, count):
+        paths = _core.LatticePaths(source, target, cost, final_cost)
+        for way, _ in paths.nbest(words, min(count, algebra.MOST_PATHS)):
             end = int(nodes[source[way[-1]]])
             yield Passage(int(way[0]), arcs[way[1:-1] - len(firsts)], end, float(cost[way].sum()))
 

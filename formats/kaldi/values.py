@@ -16,13 +16,19 @@ Posteriors = Sequence[Sequence[tuple[int, float]]]
 """For each frame, labels with their probabilities."""
 
 
+def int32(text: str) -> int:
+    if not -(2**31) <= (number := int(text)) < 2**31:
+        raise ValueError
+    return number
+
+
 def _read_tokens(stream: Reader) -> Sequence[str]:
     return split_fields(stream.readline().decode(errors="surrogateescape"))
 
 
 def _read_integers(stream: Reader) -> Sequence[int]:
     if not stream.take(b"\0B"):
-        return [int(token) for token in _read_tokens(stream)]
+        return [int32(token) for token in _read_tokens(stream)]
     count = struct.unpack("<xi", stream.read(5))[0]
     cells = np.frombuffer(stream.read(5 * count), [("size", "i1"), ("value", "<i4")])
     if (cells["size"] != 4).any():

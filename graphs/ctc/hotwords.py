@@ -4,7 +4,6 @@ A path through it must run to the end of a phrase, so only whole matches gain. T
 scores its words as it does any others.
 """
 
-import math
 import os
 from collections.abc import Iterable
 from itertools import islice, product
@@ -34,7 +33,7 @@ class Hotwords(NamedTuple):
         """With whatever is given. A path is a file with a phrase on each line."""
         if phrases is None and weight is None:
             return self
-        if weight is not None and not math.isfinite(weight):
+        if weight is not None and not abs(weight) < 1e30:
             raise OptionError(f"hotword_weight must be a number, got {weight}")
         if isinstance(phrases, os.PathLike):
             phrases = [line for _, line in read_lines(Path(phrases))]

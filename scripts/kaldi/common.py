@@ -13,6 +13,7 @@ from leanbeam.formats.errors import MismatchError, OptionError, SearchError
 from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE, FRAME_LATTICE
 from leanbeam.formats.kaldi.streams import open_output
 from leanbeam.formats.kaldi.tables import is_specifier, write_table
+from leanbeam.formats.kaldi.values import int32
 from leanbeam.formats.symbols import read_symbols
 from leanbeam.scripts.kaldi.runner import log
 
@@ -68,6 +69,10 @@ def only_path(key: str, lattice: Lattice) -> Hypothesis:
     return path
 
 
+def decimal(number: float, places: int) -> str:
+    return f"{number:.{min(max(places, 0), 99)}f}"
+
+
 @contextmanager
 def ctm_writer(
     name: str, frame_shift: float, places: int = 2
@@ -77,7 +82,7 @@ def ctm_writer(
         raise OptionError(f"The CTM is a plain file such as 1.ctm or -, not the table {name}")
 
     def line(key: str, start: float, end: float, rest: str) -> bytes:
-        times = (f"{frame_shift * frames:.{max(places, 0)}f}" for frames in (start, end - start))
+        times = (decimal(frame_shift * frames, places) for frames in (start, end - start))
         return f"{key} 1 {' '.join(times)} {rest}\n".encode(errors="surrogateescape")
 
     with open_output(name) as stream:
@@ -90,9 +95,14 @@ def one_acoustic_scale(scale: float, inverse: float) -> float:
     return scale / inverse
 
 
+def memory_limit(max_mem: int) -> int:
+    """In Kaldi, a number that is not positive means none."""
+    return max_mem if max_mem > 0 else sys.maxsize
+
+
 def integers(text: str, option: str) -> list[int]:
     try:
-        return [int(number) for number in text.split(":")] if text else []
+        return [int32(number) for number in text.split(":")] if text else []
     except ValueError:
         raise OptionError(f"--{option} takes integers between colons, got {text}") from None
 

@@ -22,7 +22,14 @@ from leanbeam.formats.kaldi.values import INTEGERS
 from leanbeam.graphs.graph import Graph, own_folder
 from leanbeam.graphs.kaldi_hmms import check_model
 from leanbeam.graphs.kaldi_import import static_graph
-from leanbeam.scripts.kaldi.common import AcousticScale, Tally, WordTable, ratio, word_printer
+from leanbeam.scripts.kaldi.common import (
+    AcousticScale,
+    Tally,
+    WordTable,
+    memory_limit,
+    ratio,
+    word_printer,
+)
 from leanbeam.scripts.kaldi.runner import DEFAULT_ONLY, NO_EFFECT, log
 
 _DEFAULT_BEAM = 16.0
@@ -98,7 +105,8 @@ def _search(decoder: Decoder, scores: Block, key: str, options: Options) -> Latt
     assert result.lattice is not None
     lattice = replace(result.lattice, words=None)
     if options.determinize_lattice:
-        lattice, reached = determinize_within(lattice, options.lattice_beam, options.max_mem)
+        most = memory_limit(options.max_mem)
+        lattice, reached = determinize_within(lattice, options.lattice_beam, most)
         if reached < options.lattice_beam:
             log.warning("Determinization finished earlier than the beam for utterance %s", key)
     return lattice

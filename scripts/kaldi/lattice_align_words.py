@@ -4,7 +4,7 @@ from typing import Annotated
 from leanbeam.decoder.lattice import word_arcs
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.words import WordReader
-from leanbeam.formats.errors import SearchError, core_errors
+from leanbeam.formats.errors import OptionError, SearchError, core_errors
 from leanbeam.formats.kaldi.lang import read_boundary_file
 from leanbeam.formats.kaldi.transition_model import read_transition_model
 from leanbeam.graphs.kaldi_hmms import transition_positions
@@ -29,6 +29,8 @@ def main(
 
     Example: lattice-align-words word_boundary.int final.mdl ark:lat.ark ark:aligned.ark
     """
+    if not all(0 <= label < 2**31 for label in (silence_label, partial_word_label)):
+        raise OptionError("--silence-label and --partial-word-label must be numbers of words")
     boundaries = read_boundary_file(Path(word_boundary_file))
     positions = transition_positions(read_transition_model(model), boundaries)
     reader = WordReader(positions, word_arcs.FRAME_SHIFT, repeats=False)
@@ -36,8 +38,8 @@ def main(
     def aligned(key: str, lattice: Lattice) -> Lattice:
         if lattice.alignment.max(initial=0) >= len(reader.positions):
             raise SearchError(f"it has transitions that {model} lacks")
-        most = 1000 + int(max_expand * len(lattice.final_cost))
-        most = most if max_expand > 0 else word_arcs.MAX_NODES
+        expanded = min(2**31 - 1, 1000 + max_expand * len(lattice.final_cost))
+        most = int(expanded) if max_expand > 0 else word_arcs.MAX_NODES
         with core_errors(SearchError):
             return word_arcs.align(lattice, reader, silence_label, partial_word_label, most)
 

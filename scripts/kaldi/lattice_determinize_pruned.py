@@ -1,7 +1,7 @@
 from typing import Annotated
 
 from leanbeam.decoder.lattice.lattice import MAX_BYTES, Lattice, determinize_within
-from leanbeam.scripts.kaldi.common import AcousticScale, map_lattices
+from leanbeam.scripts.kaldi.common import AcousticScale, map_lattices, memory_limit
 from leanbeam.scripts.kaldi.runner import DEFAULT_ONLY, NO_EFFECT, log
 
 
@@ -27,7 +27,7 @@ def main(
     narrowed = []
 
     def determinize(key: str, lattice: Lattice) -> Lattice:
-        lattice, reached = determinize_within(lattice, beam, max_mem)
+        lattice, reached = determinize_within(lattice, beam, memory_limit(max_mem))
         if reached < beam:
             log.warning("For key %s, determinization narrowed its beam to %g", key, reached)
             narrowed.append(key)

@@ -43,7 +43,7 @@ def main(
         given = stack.enter_context(closing(Lookup(second, INTEGERS))) if ctm_wxfilename else None
         for key, slots in tally.each(lattice_rspecifier, decode):
             for word, probability, start, end in in_order(slots.words):
-                write(key, start, end, f"{word} {probability:.{max(confidence_digits, 0)}f}")
+                write(key, start, end, f"{word} {common.decimal(probability, confidence_digits)}")
             mean = common.ratio(sum(entry.probability for entry in slots.words), len(slots.words))
             line = "For utterance %s, Bayes Risk %g, avg. confidence per-word %g"
             log.info(line, key, slots.expected_errors, mean)

@@ -7,6 +7,7 @@ utterance succeeded. A dataclass among the keyword-only parameters adds its fiel
 
 import inspect
 import logging
+import math
 import os
 import shlex
 import sys
@@ -72,6 +73,8 @@ def _parse(setting: str, options: Mapping[str, _Option]) -> tuple[str, Any]:
         if kind is not bool and not equals:
             raise ValueError
         value = _BOOLEANS[text.strip().lower()] if kind is bool else kind(text.strip())
+        if kind is float and math.isnan(value):
+            raise ValueError
     except (KeyError, ValueError):
         raise OptionError(f"Invalid option {setting}: write --{spelt}=<{kind.__name__}>") from None
     if description == DEFAULT_ONLY and value != default:
@@ -138,8 +141,6 @@ def run_tool(tool: str, words: list[str]) -> int:
     except BrokenPipeError:  # Kaldi's tools die of the signal, and say nothing.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except KeyboardInterrupt:
-        return 130
     except (Error, OSError) as error:
         log.error("%s", error)
         return _FATAL

@@ -2,8 +2,10 @@
 reads the one that was changed and uses what it holds. Names that start with _ stay as they are."""
 
 import gzip
+import io
+import re
 import shutil
-from contextlib import suppress
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 
 import kaldiio
@@ -17,6 +19,7 @@ from support import random_arpa, random_lattice, sentence_arpa
 import leanbeam
 from leanbeam.decoder.acoustics.kaldi_gmm import GmmScorer
 from leanbeam.decoder.acoustics.sphinx import SphinxScorer
+from leanbeam.decoder.acoustics.sphinx_features import FrontEnd, feature_blocks
 from leanbeam.decoder.network import core_ngram
 from leanbeam.decoder.preselection import LIST_INPUTS
 from leanbeam.decoder.rescoring.options import METHODS
@@ -33,11 +36,15 @@ from leanbeam.formats.language_model import read_language_model
 from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.formats.text import read_transcripts
 from leanbeam.graphs.ngram import compile_ngram
+from leanbeam.scripts.kaldi import TOOLS
+from leanbeam.scripts.kaldi.runner import log, run_tool
 from leanbeam.training.list_length import ListLength
 
 STORED = Path(__file__).parents[1] / "data"
 SCORES = tiny_kaldi.scores_for("xyyyx")
 PHONE_LM = sentence_arpa([["ab", "ba"], ["a", "ab"]])
+PDF = "<DiagGMM> <WEIGHTS> [ 1 ] <MEANS_INVVARS> [ 1 2 ] <INV_VARS> [ 1 1 ] </DiagGMM>\n"
+TEXT_GMM = tiny_kaldi.MODEL.partition("<Nnet3>")[0] + "<DIMENSION> 2 <NUMPDFS> 8\n" + PDF * 8
 
 
 def write(folder, **files):
@@ -120,6 +127,24 @@ def data_folder(folder):
     return read
 
 
+def audio(folder):
+    samples = np.random.default_rng(0).normal(0, 0.1, (600, 2))
+    for name, subtype in (("a.wav", "PCM_16"), ("b.wav", "FLOAT"), ("c.wav", "ULAW")):
+        soundfile.write(folder / name, samples, 8000, subtype)
+    for name in ("a.flac", "a.ogg", "a.mp3", "a.nist"):
+        soundfile.write(folder / name, samples[:, 0], 16000)
+    wav, nothing = (folder / "a.wav").read_bytes(), bytes(4)
+    (folder / "piped.wav").write_bytes(wav[:4] + nothing + wav[8:40] + nothing + wav[44:])
+    front_end = FrontEnd(SphinxModel.find("en-us").feature_settings())
+
+    def read(path):
+        with located(path):
+            for piece in Audio(path).pieces(40):
+                list(feature_blocks(front_end.cepstra(piece.blocks(16000)), live=False))
+
+    return read
+
+
 def tables(folder):
     matrix = np.arange(6, dtype=np.float32).reshape(3, 2)
     kinds = {
@@ -175,9 +200,7 @@ def kaldi_system(folder):
     tiny_kaldi.grammar([(0, 1, "ex", 1), (1, 0, "#0", 1), (1, 1, "why", 2)], {0: 0, 1: 1}).write(
         str(folder / "G.fst")
     )
-    pdf = "<DiagGMM> <WEIGHTS> [ 1 ] <MEANS_INVVARS> [ 1 2 ] <INV_VARS> [ 1 1 ] </DiagGMM>\n"
-    gmm = tiny_kaldi.MODEL.partition("<Nnet3>")[0] + "<DIMENSION> 2 <NUMPDFS> 8\n" + pdf * 8
-    write(folder, gmm=gmm)
+    write(folder, gmm=TEXT_GMM)
     (folder / "binary").write_bytes(tiny_kaldi.binary_gmm())
     (folder / "word_boundary.int").write_text("1 internal\n2 internal\n")
 
@@ -186,6 +209,62 @@ def kaldi_system(folder):
             GmmScorer(read_gmm_model(path)[1]).score(np.ones((3, 2)))
         else:
             search(leanbeam.build_graph(**parts), SCORES)
+
+    return read
+
+
+def kaldi_tools(folder):
+    """Each tool with a config file of its numbers and switches, and the tables of features."""
+    (system := folder / "_system").mkdir()
+    parts = tiny_kaldi.write_system(system)
+    leanbeam.build_graph(**parts, lm=system / "lm.arpa").save(system / "graph")
+    write(system, gmm=TEXT_GMM, boundaries="1 singleton\n2 singleton\n")
+    write(folder, features="k [\n1 2\n3 4\n5 6 ]\n", stats="s [\n9 12 3\n35 56 0 ]\n")
+    write(folder, speakers="k s\n", words="k 1 2\n")
+    with write_table(f"ark:{system}/scores", MATRIX) as put:
+        put("k", tiny_kaldi.scores_for("xxxx"))
+    tiny_kaldi.grammar([(0, 0, word, 1) for word in tiny_kaldi.WORDS[1:4]], {0: 0}).write(
+        str(system / "G.fst")
+    )
+    model, lattice, out = parts["transition_model"], f"ark:{system}/lattice", f"ark,t:{system}/out"
+    features, words, graph = f"ark:{folder}/features", f"ark:{folder}/words", system / "graph"
+    linear, ctm = f"ark:{system}/linear", system / "ctm"
+    speakers = f"--utt2spk=ark:{folder}/speakers"
+    arguments = dict.fromkeys(TOOLS, (lattice, out)) | {
+        "add-deltas": (features, out),
+        "apply-cmvn": (speakers, f"ark:{folder}/stats", features, out),
+        "compute-wer": (words, words),
+        "gmm-latgen-faster": (system / "gmm", graph, features, out),
+        "latgen-faster-mapped": (model, graph, f"ark:{system}/scores", out),
+        "lattice-align-words": (system / "boundaries", model, lattice, out),
+        "lattice-lmrescore": (lattice, system / "G.fst", out),
+        "lattice-oracle": (lattice, words, out),
+        "lattice-to-ctm-conf": (lattice, ctm),
+        "nbest-to-ctm": (linear, ctm),
+        "nbest-to-linear": (linear, out),
+    }
+    users = dict.fromkeys(("stats", "speakers"), ("apply-cmvn",)) | {
+        "features": ("add-deltas", "apply-cmvn", "gmm-latgen-faster"),
+        "words": ("compute-wer", "lattice-oracle"),
+    }
+
+    def call(tool, *words):
+        handlers = list(log.handlers)
+        with redirect_stderr(io.StringIO()) as said, redirect_stdout(io.StringIO()):
+            status = run_tool(tool, list(map(str, words)))
+        log.handlers = handlers
+        return status, said.getvalue()
+
+    call("latgen-faster-mapped", model, graph, f"ark:{system}/scores", lattice)
+    call("lattice-1best", lattice, linear)
+    for tool in TOOLS:
+        options = re.findall(r"(--[\w-]+).*\((?:int|float|bool), default = (.*)\)", call(tool)[1])
+        write(folder, **{tool: "".join(f"{name}={value} # a\n" for name, value in options)})
+        assert call(tool, f"--config={folder / tool}", *arguments[tool])[0] == 0, tool
+
+    def read(path):
+        tools = users.get(path.name, [path.name])
+        return [call(tool, f"--config={folder / tool}", *arguments[tool])[0] for tool in tools]
 
     return read
 
@@ -285,7 +364,7 @@ def own_files(folder):
 TARGETS = {
     target.__name__: target
     for target in (
-        *(arpa, sphinx_lm, lexicon, tokens, data_folder, tables, fst, kaldi_system),
-        *(sphinx_model, lattices, slf, graph_folder, own_files),
+        *(arpa, sphinx_lm, lexicon, tokens, data_folder, audio, tables, fst, kaldi_system),
+        *(kaldi_tools, sphinx_model, lattices, slf, graph_folder, own_files),
     )
 }

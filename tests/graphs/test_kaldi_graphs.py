@@ -70,9 +70,19 @@ def test_a_tree_of_another_model_is_refused(system):
         build_graph(**system, lm=system["lang"] / "lm.arpa")
 
 
+def test_a_state_with_no_pdf_inside_a_phone_is_refused(system):
+    model = system["transition_model"]
+    model.write_text(model.read_text().replace("<ForwardPdfClass> 0 <SelfLoopPdfClass> 1", ""))
+    with pytest.raises(Error, match="the phone x has an inner state with no pdf"):
+        build_graph(**system, lm=system["lang"] / "lm.arpa")
+
+
 @pytest.mark.parametrize(
     ("parts", "message"),
     [
+        ({"self_loop_scale": 1e300}, "self_loop_scale must be below 1000"),
+        ({"frame_shift": 1e300}, "frame_shift must be below 1000"),
+        ({"min_active": 2**31}, "min_active must be from 0"),
         ({"hclg": "a"}, "needs --transition-model"),
         ({"hclg": "a", "transition_model": "b", "words": "c", "lm": "d"}, "--lm does not go with"),
     ],

@@ -65,6 +65,12 @@ def shell(tmp_path_factory):
             "lattice-to-post --acoustic-scale=0.3333333333 ark:- ark,t:-",
             "utt [ 2 0.5 6 0.5 ] [ 1 0.5 5 0.5 ] [ 4 1 ] [ 3 1 ] \n",
         ),
+        (
+            "lattice-determinize-pruned --max-mem=-1 ark:- ark:- |"
+            "lattice-to-nbest --n=99999999999999999999 ark:- ark:- |"
+            "nbest-to-linear ark:- '' ark,t:-",
+            "utt-1 2 3 \nutt-2 1 3 \n",
+        ),
         ("lattice-oracle ark:- 'ark:echo utt 1 7 |' ark,t:- ark,t:-", "utt 1 \nutt 1 3 \n"),
         ("lattice-oracle --wildcard-symbols=3:7 ark:- 'ark:echo utt 1 7 |' '' ark,t:-", "utt 0 \n"),
         ("lattice-copy --exclude='echo utt |' --ignore-missing ark:- ark,t:-", ""),
