@@ -23,7 +23,7 @@ from leanbeam.formats.files import file_stamp, keeping_what_is_written, replacin
 from leanbeam.formats.kaldi.matrices import MATRIX
 from leanbeam.formats.kaldi.streams import is_command
 from leanbeam.formats.kaldi.tables import is_specifier, read_table, write_table
-from leanbeam.formats.text import read_keyed_lines, split_fields
+from leanbeam.formats.text import as_utf8, read_keyed_lines, split_fields
 from leanbeam.formats.versioned import NUMPY_ERRORS
 
 _zip_lock = threading.Lock()
@@ -218,7 +218,7 @@ def write_scores(destination: str) -> Iterator[Callable[[str, FloatArray], None]
         archive = stack.enter_context(zipfile.ZipFile(stream, "w"))
 
         def write(key: str, matrix: FloatArray) -> None:
-            with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+            with archive.open(f"{as_utf8(key)}.npy", "w", force_zip64=True) as member:
                 np.save(member, matrix)
 
         yield write

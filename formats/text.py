@@ -17,6 +17,11 @@ _FIELD = re.compile(f"[^{_BLANKS}]+")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
+def as_utf8(text: str) -> str:
+    """A key keeps any bytes of its file's name. Where those cannot stand, they become escapes."""
+    return text.encode(errors="backslashreplace").decode()
+
+
 def split_fields(line: str) -> list[str]:
     """Split at ASCII white space alone: a no-break space may be part of a word."""
     return line.split() if line.isascii() else _FIELD.findall(line)

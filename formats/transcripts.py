@@ -4,6 +4,8 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from leanbeam.formats.text import as_utf8
+
 FORMATS = ("text", "plain", "ctm", "json", "srt")
 _CUE_CHARACTERS = 42
 _CUE_SECONDS = 6.0
@@ -30,7 +32,7 @@ def render(form: str, key: str, words: Sequence[Word], **details: object) -> str
         return "".join(_ctm_line(key, word) for word in words)
     if form == "json":
         record = {"key": key, "text": _text(words), **details, "words": as_json(words)}
-        return json.dumps(record, ensure_ascii=False) + "\n"
+        return as_utf8(json.dumps(record, ensure_ascii=False)) + "\n"
     return "".join(subtitles(words, 1))
 
 

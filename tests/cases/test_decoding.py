@@ -177,6 +177,14 @@ def test_a_file_name_full_of_markup_and_shell_stays_text(tmp_path):
     assert not list(tmp_path.rglob("pwned"))
 
 
+def test_a_file_name_that_is_not_utf_8_gives_valid_json_and_scores(small, tmp_path):
+    shutil.copy(SPEECH / "clip3.opus", tmp_path / "caf\udce9.opus")
+    run("decode", "--format=json", "--output=out", small.folder, ".", cwd=tmp_path)
+    assert json.loads((tmp_path / "out").read_text("utf-8"))["key"] == "caf\udce9"
+    run("compute-scores", "en-us", ".", "scores.npz", cwd=tmp_path)
+    assert list(np.load(tmp_path / "scores.npz")) == [r"caf\udce9"]
+
+
 def test_audio_named_like_a_command_is_a_file(small, tmp_path):
     shutil.copy(SPEECH / "clip3.opus", tmp_path / "touch pwned |")
     assert "thank" in run("decode", small.folder, "touch pwned |", cwd=tmp_path).stdout
