@@ -1,6 +1,5 @@
 """OpenFst symbol tables, such as words.txt."""
 
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 from leanbeam.formats.errors import FileError
 from leanbeam.formats.text import read_lines, split_fields
 
-_SYMBOL = re.compile(r"^(\S+) ", re.MULTILINE | re.ASCII)
+_NOT_BLANK = bytes(byte for byte in range(256) if not bytes([byte]).isspace())
 
 
 def read_symbols(path: Path) -> list[str]:
@@ -19,11 +18,12 @@ def read_symbols(path: Path) -> list[str]:
 def _as_we_write_them(path: Path) -> list[str]:
     """Nothing, unless the file is just that. This takes less time and memory than lines do."""
     with suppress(OSError, UnicodeError):
-        text = path.read_bytes().decode("utf-8-sig") if path.is_file() else ""
-        in_order = "".join(map("{}\n".format, range(text.count("\n"))))
-        if _SYMBOL.sub("", text) == in_order:
-            symbols: list[str] = _SYMBOL.findall(text)
-            return symbols if len(symbols) == text.count("\n") else []
+        data = path.read_bytes() if path.is_file() else b""
+        lines = data.count(b"\n")
+        if data.translate(None, _NOT_BLANK) == b" \n" * lines:
+            *fields, rest = data.decode("utf-8-sig").replace("\n", " ").split(" ")
+            if not rest and all(fields) and fields[1::2] == list(map(str, range(lines))):
+                return fields[::2]
     return []
 
 

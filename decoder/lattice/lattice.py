@@ -227,7 +227,7 @@ class Lattice(LatticeArrays):
         graph_to_acoustic: float = 0.0,
     ) -> "Lattice":
         """Multiply the stored costs, and add a multiple of each kind to the other."""
-        mixing = np.array([[graph, acoustic_to_graph], [graph_to_acoustic, acoustic]])
+        mixing = np.array([[graph, acoustic_to_graph], [graph_to_acoustic, acoustic]], float)
         if not np.isfinite(mixing).all():
             raise OptionError(f"a scale must be a number, got {mixing[~np.isfinite(mixing)][0]}")
         lattice = algebra.with_one_end(self._untraced())
