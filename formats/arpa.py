@@ -10,7 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.ngrams import SENTENCE_END, SENTENCE_START, NGramTable, NGramTables
+from leanbeam.formats.ngrams import (
+    HIGHEST_LOG,
+    SENTENCE_END,
+    SENTENCE_START,
+    NGramTable,
+    NGramTables,
+)
 from leanbeam.formats.text import read_lines, split_fields
 
 _log = logging.getLogger(__name__)
@@ -76,7 +82,7 @@ def _read_section(
             if not width <= len(fields) <= width + 1:
                 raise ValueError
             log_prob, backoff = float(fields[0]), float(fields[-1]) if len(fields) > width else 0
-            if not (log_prob < math.inf and backoff < math.inf):
+            if not (log_prob < HIGHEST_LOG and backoff < HIGHEST_LOG):
                 raise ValueError
             if order == 1:
                 if fields[1] in ids:

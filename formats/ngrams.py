@@ -14,6 +14,8 @@ UNKNOWN = "<unk>"
 MARKERS = (SENTENCE_START, SENTENCE_END, UNKNOWN, UNKNOWN.upper())
 IMPOSSIBLE = 30.0
 """A unigram of this cost or more is as good as absent, as with the -99 of ARPA files."""
+HIGHEST_LOG = 1e20
+"""No log probability or back-off may reach this, so that their sums fit a 32-bit float."""
 
 
 @dataclass(frozen=True)

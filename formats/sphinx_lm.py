@@ -13,7 +13,13 @@ import numpy as np
 from leanbeam.formats.arrays import IntArray
 from leanbeam.formats.binary import Cursor, parsing
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.ngrams import NGramTable, NGramTables
+from leanbeam.formats.ngrams import (
+    HIGHEST_LOG,
+    SENTENCE_END,
+    SENTENCE_START,
+    NGramTable,
+    NGramTables,
+)
 
 MAGIC = b"Trie Language Model"
 _BIN_BITS = 16
@@ -53,9 +59,20 @@ def read_sphinx_lm(path: Path) -> NGramTables:
                 NGramTable(words, log_probs[log_prob[:held]] * _TO_COST, backoff_cost * _TO_COST)
             )
         vocabulary = cursor.take(cursor.scalar("<u4")).decode().split("\0")[:-1]
-        if len(vocabulary) != counts[0] or any(t.words.max(initial=0) >= counts[0] for t in orders):
-            raise FileError("the word list does not match the n-grams")
+        _check(vocabulary, orders)
     return NGramTables(vocabulary, orders)
+
+
+def _check(vocabulary: list[str], orders: list[NGramTable]) -> None:
+    size = len(orders[0].cost)
+    if len(vocabulary) != size or any(table.words.max(initial=0) >= size for table in orders):
+        raise FileError("the word list does not match the n-grams")
+    for marker in (SENTENCE_START, SENTENCE_END):
+        if marker not in vocabulary:
+            raise FileError(f"{marker} is not among the words")
+    for order, table in enumerate(orders, 1):
+        if not ((table.cost > -HIGHEST_LOG) & (table.backoff_cost > -HIGHEST_LOG)).all():
+            raise FileError(f"a {order}-gram has a number that cannot be a log probability")
 
 
 def _unpack(cursor: Cursor, rows: int, widths: list[int]) -> list[IntArray]:

@@ -7,6 +7,7 @@ import pytest
 from support import kenlm_model, random_arpa
 
 from leanbeam.decoder.network import core_ngram
+from leanbeam.formats.errors import FileError
 from leanbeam.formats.language_model import read_language_model
 from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.graphs.ngram import compile_ngram
@@ -89,3 +90,28 @@ def test_the_sphinx_trie_gives_the_costs_that_pocketsphinx_does(spoken):
         padded = ["<s>", *words, "</s>"]
         expected = [theirs.prob(padded[i::-1][:3]) for i in range(1, len(padded))]
         assert ours(words) == pytest.approx(np.array(expected) * math.log10(1.0001), abs=1e-3)
+
+
+@pytest.mark.parametrize("line", ["1e39 a -0.25", "-1 a 2e38", "nan a"])
+def test_an_arpa_number_that_would_overflow_is_refused_by_line(line, tmp_path):
+    (tmp_path / "lm.arpa").write_text(MISSING_PREFIX.replace("-1 a -0.25", line))
+    with pytest.raises(FileError, match="line 7: expected a log probability"):
+        read_language_model(tmp_path / "lm.arpa")
+
+
+@pytest.mark.parametrize("number", [np.inf, np.nan, 3e38])
+@pytest.mark.parametrize("table", ["probabilities", "back-offs"])
+def test_a_sphinx_trie_with_such_a_number_is_refused(number, table, tmp_path):
+    data = bytearray(SphinxModel.find("en-us").lm.with_name("en-us-phone.lm.bin").read_bytes())
+    bins = np.frombuffer(data, "<f4", 2 << 16, offset=36).reshape(2, -1)
+    bins[int(table == "back-offs")] = number
+    (tmp_path / "lm.bin").write_bytes(data)
+    with pytest.raises(FileError, match=r"lm\.bin: a 2-gram has a number that cannot be"):
+        read_language_model(tmp_path / "lm.bin")
+
+
+def test_a_sphinx_trie_without_an_end_of_sentence_is_refused(tmp_path):
+    data = SphinxModel.find("en-us").lm.with_name("en-us-phone.lm.bin").read_bytes()
+    (tmp_path / "lm.bin").write_bytes(data.replace(b"</s>", b"</z>"))
+    with pytest.raises(FileError, match="</s> is not among the words"):
+        read_language_model(tmp_path / "lm.bin")
