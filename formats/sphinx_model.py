@@ -129,9 +129,11 @@ class SphinxModel:
                 if line.startswith(b"cluster_count") and line != b"cluster_count 0\0":
                     raise FileError("clustered mixture weights are not supported")
             gaussians, senones = cursor.array("<i4", 2).tolist()
+            if min(gaussians, senones) < 1:
+                raise ValueError
             steps = cursor.array("u1", streams * gaussians * senones)
-        weights: FloatArray = np.exp(-SCORE_UNIT * np.arange(256), dtype=np.float32)[steps]
-        return weights.reshape(streams, gaussians, senones)
+            steps = steps.reshape(streams, gaussians, senones)
+        return np.exp(-SCORE_UNIT * np.arange(256), dtype=np.float32)[steps]
 
     def feature_settings(self) -> dict[str, str]:
         lines = read_keyed_lines(self.folder / "feat.params")

@@ -18,6 +18,7 @@ import leanbeam
 from leanbeam.formats.arpa import read_arpa
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.lexicon import read_lexicon
+from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.formats.symbols import read_symbols
 from leanbeam.formats.text import read_transcripts
 from leanbeam.formats.tokens import read_tokens
@@ -182,3 +183,10 @@ def test_a_line_that_never_ends_is_refused(tmp_path):
 def test_a_line_of_control_characters_is_blank(tmp_path):
     (tmp_path / "text").write_text("a b\n\x1c\n")
     assert read_transcripts(tmp_path / "text") == {"a": ["b"]}
+
+
+def test_mixture_weights_of_a_negative_size_are_refused(tmp_path):
+    tiny_sphinx.write_model(tmp_path)
+    (tmp_path / "sendump").write_bytes(struct.pack("<3i", 0, -1, 0))
+    with pytest.raises(leanbeam.Error, match="sendump: damaged"):
+        SphinxModel.find(str(tmp_path)).mixture_weights(streams=3)
