@@ -33,6 +33,11 @@ class Automaton:
     def sources(self) -> IntArray:
         return np.repeat(np.arange(self.num_states, dtype=np.int32), np.diff(self.first_arc))
 
+    def without_impossible_arcs(self) -> "Automaton":
+        """OpenFst's determinisation divides by an infinite cost, and may then never end."""
+        kept = self.arcs["cost"] < np.inf
+        return self.from_arcs(self.sources()[kept], self.arcs[kept], self.final_cost, self.start)
+
     @classmethod
     def from_arcs(
         cls, sources: IntArray, arcs: NDArray[Any], final_cost: FloatArray, start: int

@@ -36,7 +36,7 @@ def read_lang(folder: Path) -> Lang:
     arcs = lexicon.arcs
     if arcs["word"].max(initial=0) >= len(words) or arcs["input"].max(initial=0) >= len(phones):
         raise FileError(f"{folder}: L_disambig.fst has labels that words.txt or phones.txt lacks")
-    return Lang(words, phones, lexicon)
+    return Lang(words, phones, lexicon.without_impossible_arcs())
 
 
 def read_word_boundaries(folder: Path) -> dict[int, str]:

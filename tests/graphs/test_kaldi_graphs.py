@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+import pywrapfst
 from tiny_kaldi import grammar, scores_for, write_system
 
 from leanbeam import Decoder, Error, Lattice, Pruning, build_graph
@@ -62,6 +63,28 @@ def test_a_grammar_that_does_not_determinise_is_refused(system):
     arcs = [(0, 1, "ex", 0), (0, 2, "ex", 0), (1, 1, "why", 1), (2, 2, "why", 2)]
     with pytest.raises(Error, match="does not determinise"):
         with_grammar(system, [*arcs, (1, 3, "ex", 0), (2, 3, "both", 0)], {3: 0})
+
+
+def test_a_grammar_may_reward_a_loop_of_words(system):
+    arcs = [(0, 1, "ex", -3), (0, 2, "ex", 1), (1, 0, "why", 0.5), (2, 0, "both", 0)]
+    result = Decoder(with_grammar(system, arcs, {1: 0.25})).decode(scores_for("xyyyx"))
+    assert (result.text, result.cost) == ("ex why ex", pytest.approx(15 * FRAME - 5.25, abs=1e-3))
+
+
+def test_a_pronunciation_of_infinite_cost_is_never_said(system):
+    path = str(system["lang"] / "L_disambig.fst")
+    lexicon = pywrapfst.Fst.read(path)
+    arcs = lexicon.mutable_arcs(1)  # Inside "ex".
+    arcs.set_value(pywrapfst.Arc(arcs.value().ilabel, 0, math.inf, 0))
+    lexicon.write(path)
+    graph = with_grammar(system, [(0, 1, "ex", 0), (0, 1, "both", 9)], {1: 0})
+    assert Decoder(graph, beam=1000).decode(scores_for("xx")).text == "both"
+
+
+def test_a_grammar_arc_of_infinite_cost_is_never_taken(system):
+    arcs = [(0, 1, "ex", math.inf), (1, 0, "why", 0), (0, 2, "both", 9)]
+    graph = with_grammar(system, arcs, {1: 0, 2: 0})
+    assert Decoder(graph, beam=1000).decode(scores_for("xx")).text == "both"
 
 
 def test_a_tree_of_another_model_is_refused(system):
