@@ -133,7 +133,8 @@ class SphinxModel:
                 raise ValueError
             steps = cursor.array("u1", streams * gaussians * senones)
             steps = steps.reshape(streams, gaussians, senones)
-        return np.exp(-SCORE_UNIT * np.arange(256), dtype=np.float32)[steps]
+        weights: FloatArray = np.exp(-SCORE_UNIT * np.arange(256), dtype=np.float32)[steps]
+        return weights
 
     def feature_settings(self) -> dict[str, str]:
         lines = read_keyed_lines(self.folder / "feat.params")
