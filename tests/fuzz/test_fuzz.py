@@ -18,7 +18,10 @@ def test_the_makefile_names_every_parser():
 
 
 @pytest.mark.parametrize("parser", TARGETS)
-def test_a_changed_file_is_read_or_refused_with_our_own_error(parser, tmp_path, monkeypatch):
+def test_a_changed_file_is_read_or_refused_with_our_own_error(
+    parser, tmp_path, monkeypatch, caplog
+):
+    caplog.set_level("CRITICAL", "leanbeam")  # pytest-xdist cannot report keys that are not UTF-8.
     monkeypatch.chdir(tmp_path)
     for _, fault in islice(cases(parser, tmp_path, seed=0), 100):
         if fault:
