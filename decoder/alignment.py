@@ -15,8 +15,8 @@ from leanbeam.decoder.options import SearchOptions
 from leanbeam.decoder.stream import Stream
 from leanbeam.decoder.words import WordReader
 from leanbeam.formats.errors import SearchError
-from leanbeam.formats.files import PathLike
-from leanbeam.formats.text import split_fields
+from leanbeam.formats.io.files import PathLike
+from leanbeam.formats.io.text import split_fields
 from leanbeam.formats.transcripts import Word
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.hmms import Position

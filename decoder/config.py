@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from leanbeam.formats.errors import FileError, OptionError, located
-from leanbeam.formats.files import PathLike, write_text
-from leanbeam.formats.versioned import check_version
+from leanbeam.formats.io.files import PathLike, write_text
+from leanbeam.formats.io.versioned import check_version
 
 _FORMAT = "leanbeam config"
 _FORMAT_VERSION = 1

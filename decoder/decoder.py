@@ -23,7 +23,7 @@ from leanbeam.decoder.words import WordReader
 from leanbeam.decoder.workers import check_jobs
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.errors import OptionError, SearchError, located
-from leanbeam.formats.files import PathLike
+from leanbeam.formats.io.files import PathLike
 from leanbeam.graphs.ctc.hotwords import Hotwords, hotword_graph
 from leanbeam.graphs.graph import Graph
 

@@ -16,7 +16,7 @@ from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.result import Result
 from leanbeam.decoder.stretches import Stretches
 from leanbeam.formats.corpus import Utterance
-from leanbeam.formats.journal import Journal
+from leanbeam.formats.io.journal import Journal
 from leanbeam.formats.lattices import LatticeArrays
 from leanbeam.formats.transcripts import render
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import FileError, MismatchError
-from leanbeam.formats.files import PathLike
+from leanbeam.formats.io.files import PathLike
+from leanbeam.formats.io.versioned import load_npz, save_npz
 from leanbeam.formats.sphinx_model import EN_US
-from leanbeam.formats.versioned import load_npz, save_npz
 from leanbeam.graphs.graph import Graph
 
 ARC_FEATURES = ("arc", "node", "isym")

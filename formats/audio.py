@@ -15,8 +15,8 @@ import numpy as np
 
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.files import file_stamp
-from leanbeam.formats.kaldi.streams import open_input
+from leanbeam.formats.io.files import file_stamp
+from leanbeam.formats.io.streams import open_input
 
 LOWEST_RATE, HIGHEST_RATE = 1000, 10**6
 _FEWEST_BYTES_A_SECOND = 100

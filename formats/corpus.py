@@ -19,12 +19,12 @@ import numpy as np
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.errors import FileError, OptionError, located
-from leanbeam.formats.files import file_stamp, keeping_what_is_written, replacing
+from leanbeam.formats.io.files import file_stamp, keeping_what_is_written, replacing
+from leanbeam.formats.io.streams import is_command
+from leanbeam.formats.io.text import as_utf8, read_keyed_lines, split_fields
+from leanbeam.formats.io.versioned import NUMPY_ERRORS
 from leanbeam.formats.kaldi.matrices import MATRIX
-from leanbeam.formats.kaldi.streams import is_command
 from leanbeam.formats.kaldi.tables import is_specifier, read_table, write_table
-from leanbeam.formats.text import as_utf8, read_keyed_lines, split_fields
-from leanbeam.formats.versioned import NUMPY_ERRORS
 
 _zip_lock = threading.Lock()
 _ENDINGS = {".wav", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".au", ".caf"}

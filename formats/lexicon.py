@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.text import read_lines, split_fields
+from leanbeam.formats.io.text import read_lines, split_fields
 
 _VARIANT = re.compile(r"(.+)\(\d+\)")
 _JOINED = re.compile(r".+[,;](\w+)")

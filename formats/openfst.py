@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from leanbeam.formats.arrays import BoolArray, FloatArray, IntArray
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.kaldi.streams import Reader
+from leanbeam.formats.io.streams import Reader
 
 ARC = np.dtype([("input", "<i4"), ("word", "<i4"), ("cost", "<f4"), ("target", "<i4")])
 MAGIC = struct.pack("<i", 2125659606)

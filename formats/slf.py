@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from leanbeam.formats.errors import FileError, located
+from leanbeam.formats.io.text import read_lines
 from leanbeam.formats.lattices import LatticeArrays
-from leanbeam.formats.text import read_lines
 
 FRAME_SHIFT = 0.01
 """Times are rounded to this when they are read."""

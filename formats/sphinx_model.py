@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leanbeam.formats.arrays import FloatArray, IntArray
-from leanbeam.formats.binary import Cursor, parsing
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.text import read_keyed_lines, read_lines, split_fields
+from leanbeam.formats.io.binary import Cursor, parsing
+from leanbeam.formats.io.text import read_keyed_lines, read_lines, split_fields
 
 EN_US = "en-us"
 SCORE_UNIT = 1024 * math.log(1.0001)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.text import read_lines, split_fields
+from leanbeam.formats.io.text import read_lines, split_fields
 
 _NOT_BLANK = bytes(byte for byte in range(256) if not bytes([byte]).isspace())
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from leanbeam.formats.errors import FileError, located
-from leanbeam.formats.files import PathLike
-from leanbeam.formats.text import read_lines, split_fields
+from leanbeam.formats.io.files import PathLike
+from leanbeam.formats.io.text import read_lines, split_fields
 
 TokenSource = PathLike | Sequence[str] | Mapping[str, int]
 

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from leanbeam.formats.text import as_utf8
+from leanbeam.formats.io.text import as_utf8
 
 FORMATS = ("text", "plain", "ctm", "json", "srt")
 _CUE_CHARACTERS = 42

@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from leanbeam.formats.errors import OptionError
-from leanbeam.formats.files import PathLike
 from leanbeam.formats.hugging_face import is_hugging_face
+from leanbeam.formats.io.files import PathLike
 from leanbeam.formats.tokens import TokenSource
 from leanbeam.graphs.ctc.build import ctc_graph
 from leanbeam.graphs.graph import Graph

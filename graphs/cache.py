@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.files import cache_folder, file_stamp, one_process_at_a_time
 from leanbeam.formats.hugging_face import is_hugging_face
-from leanbeam.formats.language_model import read_language_model
+from leanbeam.formats.io.files import cache_folder, file_stamp, one_process_at_a_time
+from leanbeam.formats.io.versioned import load_npz, save_npz
+from leanbeam.formats.lm.reading import read_language_model
 from leanbeam.formats.sphinx_model import SphinxModel
-from leanbeam.formats.versioned import load_npz, save_npz
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.ngram import NGram, compile_ngram
 

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import FileError, MismatchError, located
-from leanbeam.formats.files import PathLike, file_stamp, replacing_folder, write_text
+from leanbeam.formats.io.files import PathLike, file_stamp, replacing_folder, write_text
+from leanbeam.formats.io.versioned import NUMPY_ERRORS, check_version
 from leanbeam.formats.openfst import Automaton, to_vector_fst
 from leanbeam.formats.symbols import read_symbols, symbols_text
-from leanbeam.formats.versioned import NUMPY_ERRORS, check_version
 from leanbeam.graphs.checks import check_graph, check_layout
 from leanbeam.graphs.ctc.spelling import Ctc
 from leanbeam.graphs.hmms import Hmms

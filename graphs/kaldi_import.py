@@ -7,7 +7,7 @@ import numpy as np
 
 from leanbeam.formats.arrays import IntArray
 from leanbeam.formats.errors import FileError, MismatchError, located
-from leanbeam.formats.files import PathLike
+from leanbeam.formats.io.files import PathLike
 from leanbeam.formats.kaldi.fsts import FST
 from leanbeam.formats.kaldi.lang import read_word_boundaries
 from leanbeam.formats.kaldi.tables import read_object

@@ -11,14 +11,14 @@ import pywrapfst
 
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import FileError, MismatchError, OptionError, located
-from leanbeam.formats.files import PathLike
+from leanbeam.formats.io.files import PathLike
 from leanbeam.formats.kaldi.fsts import FST
 from leanbeam.formats.kaldi.lang import Lang, read_lang, read_word_boundaries
 from leanbeam.formats.kaldi.tables import read_object
 from leanbeam.formats.kaldi.transition_model import NO_PDF, TransitionModel, read_transition_model
 from leanbeam.formats.kaldi.tree import Tree, read_tree
-from leanbeam.formats.language_model import is_fst, read_language_model
 from leanbeam.formats.lexicon import Pronunciation
+from leanbeam.formats.lm.reading import is_fst, read_language_model
 from leanbeam.formats.openfst import from_pywrapfst, to_pywrapfst
 from leanbeam.graphs import grammar, transducers
 from leanbeam.graphs.context import context_fst, successors

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leanbeam.formats.arrays import FloatArray, IntArray
-from leanbeam.formats.ngrams import SENTENCE_END, SENTENCE_START, NGramTable, NGramTables
+from leanbeam.formats.lm.ngrams import SENTENCE_END, SENTENCE_START, NGramTable, NGramTables
 
 STATE = np.dtype([("first_arc", "<i4"), ("backoff", "<i4"), ("backoff_cost", "<f4")])
 STEP = np.dtype([("cost", "<f4"), ("next", "<i4")])

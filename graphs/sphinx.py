@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from leanbeam.formats.errors import OptionError
-from leanbeam.formats.files import PathLike
-from leanbeam.formats.language_model import read_language_model
+from leanbeam.formats.io.files import PathLike
 from leanbeam.formats.lexicon import read_lexicon
+from leanbeam.formats.lm.reading import read_language_model
 from leanbeam.formats.openfst import from_pywrapfst
 from leanbeam.formats.sphinx_model import EN_US, SphinxModel
 from leanbeam.graphs import transducers

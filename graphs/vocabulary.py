@@ -10,7 +10,7 @@ import numpy as np
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import MismatchError
 from leanbeam.formats.lexicon import Pronunciation
-from leanbeam.formats.ngrams import SENTENCE_END, SENTENCE_START, UNKNOWN, NGramTables
+from leanbeam.formats.lm.ngrams import SENTENCE_END, SENTENCE_START, UNKNOWN, NGramTables
 
 _log = logging.getLogger(__name__)
 _LARGEST_LOOKAHEAD = 30.0  # A word with no unigram probability may still end a longer n-gram.

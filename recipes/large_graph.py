@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from leanbeam.formats.arrays import IntArray
-from leanbeam.formats.language_model import read_language_model
 from leanbeam.formats.lexicon import read_lexicon
-from leanbeam.formats.ngrams import SENTENCE_END, SENTENCE_START, NGramTables
+from leanbeam.formats.lm.ngrams import SENTENCE_END, SENTENCE_START, NGramTables
+from leanbeam.formats.lm.reading import read_language_model
 from leanbeam.formats.openfst import ARC, Automaton, from_pywrapfst, to_vector_fst
 from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.formats.symbols import symbols_text

@@ -7,7 +7,7 @@ from leanbeam.decoder.alignment import Alignment, align
 from leanbeam.decoder.workers import map_corpus
 from leanbeam.formats.corpus import Utterance, open_corpus
 from leanbeam.formats.errors import MismatchError
-from leanbeam.formats.text import read_transcripts
+from leanbeam.formats.io.text import read_transcripts
 from leanbeam.formats.transcripts import as_json, render
 from leanbeam.graphs.graph import Graph
 from leanbeam.scripts import common

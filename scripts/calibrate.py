@@ -4,7 +4,7 @@ import click
 
 from leanbeam.decoder.config import CLASS_BEAMS
 from leanbeam.formats.corpus import open_corpus
-from leanbeam.formats.files import check_writable
+from leanbeam.formats.io.files import check_writable
 from leanbeam.scripts import common
 from leanbeam.training.calibrate import QUANTILE, calibrate_corpus, make_watcher
 from leanbeam.training.report import markdown

@@ -12,7 +12,7 @@ from leanbeam.decoder.passes import Passes
 from leanbeam.decoder.rescoring.options import METHODS
 from leanbeam.decoder.rescoring.rescorer import Rescorer
 from leanbeam.formats.corpus import open_corpus, part_of
-from leanbeam.formats.files import check_writable, write_text
+from leanbeam.formats.io.files import check_writable, write_text
 from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE
 from leanbeam.formats.kaldi.tables import write_table
 from leanbeam.scripts import common, second_pass

@@ -10,7 +10,7 @@ from leanbeam.decoder.passes import Finished, Passes, Transcript
 from leanbeam.decoder.progress import Progress, length
 from leanbeam.decoder.workers import Workers, map_corpus
 from leanbeam.formats.corpus import Corpus
-from leanbeam.formats.files import keeping_what_is_written, replacing, writing
+from leanbeam.formats.io.files import keeping_what_is_written, replacing, writing
 from leanbeam.formats.lattices import LatticeArrays
 from leanbeam.scripts.common import log
 

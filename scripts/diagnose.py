@@ -11,8 +11,8 @@ from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.workers import map_corpus
 from leanbeam.formats.corpus import Utterance, open_corpus
 from leanbeam.formats.errors import Error, MismatchError, OptionError
-from leanbeam.formats.files import check_writable, write_text
-from leanbeam.formats.text import read_transcripts
+from leanbeam.formats.io.files import check_writable, write_text
+from leanbeam.formats.io.text import read_transcripts
 from leanbeam.scripts import common
 from leanbeam.training.diagnosis import Diagnosis, Doctor
 from leanbeam.training.diagnosis_page import CurvePoint, page, verdict

@@ -5,7 +5,7 @@ import click
 
 from leanbeam.decoder.cluster import joined
 from leanbeam.formats.corpus import open_corpus
-from leanbeam.formats.files import check_writable
+from leanbeam.formats.io.files import check_writable
 from leanbeam.graphs.graph import Graph
 from leanbeam.scripts import common
 from leanbeam.training.fit import Request, fit_corpus

@@ -8,8 +8,8 @@ from leanbeam.decoder.workers import map_corpus
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.corpus import Utterance, open_corpus
 from leanbeam.formats.errors import Error, MismatchError
-from leanbeam.formats.files import check_writable
-from leanbeam.formats.text import read_transcripts
+from leanbeam.formats.io.files import check_writable
+from leanbeam.formats.io.text import read_transcripts
 from leanbeam.scripts import common, word_lists
 from leanbeam.training.list_length import fit_list_length
 from leanbeam.training.report import percent

@@ -15,7 +15,7 @@ from leanbeam.decoder.result import Result
 from leanbeam.decoder.workers import map_corpus
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.errors import FileError, MismatchError, OptionError, located
-from leanbeam.formats.files import write_text
+from leanbeam.formats.io.files import write_text
 from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE
 from leanbeam.formats.kaldi.tables import is_specifier, write_table
 from leanbeam.formats.symbols import read_symbols

@@ -9,8 +9,8 @@ from typing import Any
 
 from leanbeam.decoder.passes import Finished
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.files import cache_folder, file_stamp, is_device
-from leanbeam.formats.journal import Journal
+from leanbeam.formats.io.files import cache_folder, file_stamp, is_device
+from leanbeam.formats.io.journal import Journal
 from leanbeam.scripts.common import log
 
 _CHANGE_NO_RESULT = ("resume", "jobs", "scheduler", "stats", "output")

@@ -9,8 +9,8 @@ from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.pruning import Pruning
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.errors import Error, MismatchError, located
-from leanbeam.formats.files import write_text
-from leanbeam.formats.text import read_transcripts
+from leanbeam.formats.io.files import write_text
+from leanbeam.formats.io.text import read_transcripts
 from leanbeam.graphs.graph import Graph
 from leanbeam.scripts import common
 from leanbeam.training import report

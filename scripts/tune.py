@@ -6,7 +6,7 @@ import click
 from leanbeam.decoder.rescoring.rescorer import Rescorer, lm_name
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.errors import OptionError
-from leanbeam.formats.text import read_transcripts
+from leanbeam.formats.io.text import read_transcripts
 from leanbeam.graphs.graph import Graph
 from leanbeam.scripts import common, second_pass
 from leanbeam.training.tune import Tuning

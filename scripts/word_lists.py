@@ -8,7 +8,7 @@ import click
 
 from leanbeam.decoder.preselection import WordPicker
 from leanbeam.formats.errors import FileError, located
-from leanbeam.formats.text import read_lines, split_fields
+from leanbeam.formats.io.text import read_lines, split_fields
 from leanbeam.scripts import common
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -5,7 +5,7 @@ import pytest
 from support import LEANBEAM, SPEECH, run, scores_of, sentence_arpa
 
 import leanbeam
-from leanbeam.formats.text import read_transcripts
+from leanbeam.formats.io.text import read_transcripts
 from leanbeam.graphs.cache import cached_graph
 
 

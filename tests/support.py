@@ -13,8 +13,8 @@ import numpy as np
 
 from leanbeam import Lattice
 from leanbeam.decoder.acoustics.sources import load_scorer
-from leanbeam.formats.arpa import read_arpa
 from leanbeam.formats.audio import Audio
+from leanbeam.formats.lm.arpa import read_arpa
 from leanbeam.formats.openfst import ARC, Automaton
 from leanbeam.graphs.graph import Graph, Settings
 from leanbeam.graphs.hmms import Hmms

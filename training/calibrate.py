@@ -18,7 +18,7 @@ from leanbeam.decoder.watching import Watcher
 from leanbeam.decoder.workers import map_corpus
 from leanbeam.formats.corpus import Corpus, Utterance, open_corpus
 from leanbeam.formats.errors import Error, OptionError
-from leanbeam.formats.files import PathLike
+from leanbeam.formats.io.files import PathLike
 from leanbeam.graphs.graph import Graph
 from leanbeam.training.perceptron import train_greedily
 from leanbeam.training.survey import pieces

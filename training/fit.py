@@ -12,7 +12,7 @@ from leanbeam.decoder.pruning import Pruning
 from leanbeam.decoder.workers import Workers
 from leanbeam.formats.corpus import Corpus, open_corpus
 from leanbeam.formats.errors import OptionError
-from leanbeam.formats.files import PathLike
+from leanbeam.formats.io.files import PathLike
 from leanbeam.graphs.graph import Graph
 from leanbeam.training import goals
 from leanbeam.training.evidence import POSTERIOR_SCALE, Evidence

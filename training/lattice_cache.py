@@ -16,8 +16,8 @@ from leanbeam.decoder.pruning import Pruning
 from leanbeam.decoder.words import WordReader
 from leanbeam.formats.corpus import Utterance
 from leanbeam.formats.errors import FileError, located
-from leanbeam.formats.files import PathLike, cache_folder
-from leanbeam.formats.versioned import load_npz, save_npz
+from leanbeam.formats.io.files import PathLike, cache_folder
+from leanbeam.formats.io.versioned import load_npz, save_npz
 from leanbeam.graphs.graph import Graph
 
 _FORMAT = "leanbeam training lattice"

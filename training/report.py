@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from leanbeam.formats.errors import Error
-from leanbeam.formats.files import replacing
+from leanbeam.formats.io.files import replacing
 from leanbeam.training.curves import Curve, search_error_reduction, speed_up
 from leanbeam.training.sweep import Run, error_rate
 

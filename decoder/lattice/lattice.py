@@ -18,7 +18,7 @@ from leanbeam.decoder.lattice.trace import SearchTrace
 from leanbeam.decoder.words import WordReader
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import OptionError, SearchError, core_errors
-from leanbeam.formats.files import PathLike, file_stamp, write_text
+from leanbeam.formats.io.files import PathLike, file_stamp, write_text
 from leanbeam.formats.kaldi.fsts import FST
 from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE
 from leanbeam.formats.kaldi.tables import read_object, read_table, write_table

@@ -12,7 +12,7 @@ from leanbeam.decoder.network import core_ngram
 from leanbeam.decoder.rescoring.sentence_lms import Request
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import MismatchError, OptionError
-from leanbeam.formats.ngrams import IMPOSSIBLE, MARKERS
+from leanbeam.formats.lm.ngrams import IMPOSSIBLE, MARKERS
 from leanbeam.graphs.cache import cached_ngram
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.ngram import NGram

@@ -20,8 +20,8 @@ from leanbeam.decoder.rescoring.sentence_lms import CausalLm, TextLm
 from leanbeam.decoder.result import Result
 from leanbeam.decoder.words import WordReader
 from leanbeam.formats.errors import OptionError, SearchError, core_errors
-from leanbeam.formats.files import PathLike
 from leanbeam.formats.hugging_face import is_hugging_face
+from leanbeam.formats.io.files import PathLike
 from leanbeam.formats.sphinx_model import EN_US, SphinxModel
 from leanbeam.formats.transcripts import Word
 from leanbeam.graphs.graph import Graph, own_folder

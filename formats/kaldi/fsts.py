@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.kaldi.streams import Reader
+from leanbeam.formats.io.streams import Reader
 from leanbeam.formats.kaldi.tables import Codec
 from leanbeam.formats.openfst import ARC, Automaton, Header, read_header, to_vector_fst
 

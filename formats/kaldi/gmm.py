@@ -6,7 +6,7 @@ import numpy as np
 
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.files import PathLike
+from leanbeam.formats.io.files import PathLike
 from leanbeam.formats.kaldi.objects import Parser, parsing
 from leanbeam.formats.kaldi.transition_model import TransitionModel, parse_transition_model
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from leanbeam.formats.errors import FileError
+from leanbeam.formats.io.text import read_keyed_lines
 from leanbeam.formats.kaldi.fsts import FST
 from leanbeam.formats.kaldi.tables import read_object
 from leanbeam.formats.openfst import Automaton
 from leanbeam.formats.symbols import read_symbols
-from leanbeam.formats.text import read_keyed_lines
 
 BOUNDARIES = ("internal", "begin", "end", "singleton", "nonword")
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.kaldi.streams import Reader
+from leanbeam.formats.io.streams import Reader
 from leanbeam.formats.kaldi.tables import Codec
 from leanbeam.formats.lattices import LatticeArrays, LatticeBuilder
 from leanbeam.formats.openfst import MAGIC, Header, read_header

@@ -11,7 +11,7 @@ import numpy as np
 
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.kaldi.streams import Reader
+from leanbeam.formats.io.streams import Reader
 from leanbeam.formats.kaldi.tables import Codec
 
 _PLAIN_HEADER = struct.Struct("<5xxixi")

@@ -9,8 +9,8 @@ import numpy as np
 
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.errors import FileError, located
-from leanbeam.formats.files import PathLike
-from leanbeam.formats.kaldi.streams import Reader, open_input
+from leanbeam.formats.io.files import PathLike
+from leanbeam.formats.io.streams import Reader, open_input
 
 
 class Parser:

@@ -13,9 +13,9 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from leanbeam.formats.errors import FileError, OptionError, located
-from leanbeam.formats.files import PathLike, keeping_what_is_written, writing
-from leanbeam.formats.kaldi.streams import Reader, is_command, open_input, open_output
-from leanbeam.formats.text import split_fields
+from leanbeam.formats.io.files import PathLike, keeping_what_is_written, writing
+from leanbeam.formats.io.streams import Reader, is_command, open_input, open_output
+from leanbeam.formats.io.text import split_fields
 
 T = TypeVar("T")
 

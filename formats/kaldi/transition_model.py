@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.files import PathLike
+from leanbeam.formats.io.files import PathLike
 from leanbeam.formats.kaldi.objects import Parser, parsing
 
 NO_PDF = -1

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leanbeam.formats.arrays import IntArray
-from leanbeam.formats.files import PathLike
+from leanbeam.formats.io.files import PathLike
 from leanbeam.formats.kaldi.objects import Parser, parsing
 from leanbeam.formats.kaldi.transition_model import NO_PDF
 

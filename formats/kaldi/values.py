@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from leanbeam.formats.errors import FileError
+from leanbeam.formats.io.streams import Reader
+from leanbeam.formats.io.text import split_fields
 from leanbeam.formats.kaldi.matrices import KaldiIoBuffer, kaldi_io
 from leanbeam.formats.kaldi.objects import Parser
-from leanbeam.formats.kaldi.streams import Reader
 from leanbeam.formats.kaldi.tables import Codec
-from leanbeam.formats.text import split_fields
 
 Posteriors = Sequence[Sequence[tuple[int, float]]]
 """For each frame, labels with their probabilities."""

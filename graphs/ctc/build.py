@@ -9,11 +9,11 @@ import numpy as np
 
 from leanbeam.formats.arrays import IntArray
 from leanbeam.formats.errors import MismatchError, OptionError
-from leanbeam.formats.files import PathLike
 from leanbeam.formats.hugging_face import CtcModel
-from leanbeam.formats.language_model import read_language_model
+from leanbeam.formats.io.files import PathLike
 from leanbeam.formats.lexicon import Pronunciation, read_lexicon
-from leanbeam.formats.ngrams import MARKERS, UNKNOWN, NGramTables, uniform_tables
+from leanbeam.formats.lm.ngrams import MARKERS, UNKNOWN, NGramTables, uniform_tables
+from leanbeam.formats.lm.reading import read_language_model
 from leanbeam.formats.openfst import Automaton
 from leanbeam.formats.tokens import TokenSource, read_tokens
 from leanbeam.graphs.ctc import letters

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from leanbeam.formats.errors import OptionError
-from leanbeam.formats.files import PathLike
+from leanbeam.formats.io.files import PathLike
+from leanbeam.formats.io.text import read_lines, split_fields
 from leanbeam.formats.openfst import ARC, Automaton
-from leanbeam.formats.text import read_lines, split_fields
 from leanbeam.graphs.ctc.alphabet import CLOSE, OPEN, PAUSE
 from leanbeam.graphs.ctc.topology import add_blanks, group_letters
 from leanbeam.graphs.graph import Graph

@@ -7,7 +7,7 @@ from typing import Any
 
 from turns import Process
 
-from leanbeam.formats.text import read_transcripts
+from leanbeam.formats.io.text import read_transcripts
 from leanbeam.training.sweep import word_errors
 
 

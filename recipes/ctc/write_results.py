@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from pages import fill_page
 
 from leanbeam import Decoder
-from leanbeam.formats.text import read_transcripts
+from leanbeam.formats.io.text import read_transcripts
 from leanbeam.formats.tokens import read_tokens
 from leanbeam.training.curves import speed_up
 from leanbeam.training.report import markdown, percent, times

@@ -21,9 +21,9 @@ from pages import fill_page
 from leanbeam import Decoder, Lattice, build_graph
 from leanbeam.decoder.acoustics.sources import matrix_scorer
 from leanbeam.formats.corpus import open_corpus
+from leanbeam.formats.io.text import read_transcripts
 from leanbeam.formats.kaldi.matrices import MATRIX
 from leanbeam.formats.kaldi.tables import read_table
-from leanbeam.formats.text import read_transcripts
 from leanbeam.training.report import markdown
 
 MEASURE = Path(__file__).parents[1] / "measure.py"

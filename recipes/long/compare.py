@@ -14,7 +14,7 @@ from pages import fill_page
 
 from leanbeam.decoder import pruning
 from leanbeam.formats.audio import Audio
-from leanbeam.formats.text import read_transcripts
+from leanbeam.formats.io.text import read_transcripts
 from leanbeam.training.report import markdown, percent
 from leanbeam.training.sweep import word_errors
 

@@ -15,7 +15,7 @@ from intervals import resamples
 from pages import fill_page
 from variants import BEAMS, FIGURE_1, PAPER_PLAIN, TABLE_1, TABLE_2, Variant
 
-from leanbeam.formats.text import read_transcripts
+from leanbeam.formats.io.text import read_transcripts
 from leanbeam.training import report
 from leanbeam.training.report import PLAIN, Point, markdown, percent
 from leanbeam.training.sweep import Run, error_rate, word_errors

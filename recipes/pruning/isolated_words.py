@@ -16,7 +16,7 @@ from leanbeam import Error, Graph, align
 from leanbeam.decoder.acoustics.sources import whole_matrix
 from leanbeam.decoder.preselection import WordPicker
 from leanbeam.formats.corpus import open_corpus
-from leanbeam.formats.text import read_transcripts
+from leanbeam.formats.io.text import read_transcripts
 
 WORDS, FEWEST_LETTERS = 10_000, 5
 VERIFY_EVERY = 10

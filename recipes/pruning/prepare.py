@@ -11,7 +11,7 @@ import methods
 from leanbeam import Config, Graph, Pruning, fit
 from leanbeam.decoder.progress import Progress
 from leanbeam.formats.corpus import open_corpus
-from leanbeam.formats.text import read_transcripts
+from leanbeam.formats.io.text import read_transcripts
 from leanbeam.training import calibrate
 from leanbeam.training.evidence import POSTERIOR_SCALE, Evidence
 from leanbeam.training.fit import CHOICES

@@ -16,7 +16,7 @@ from pages import fill_page
 
 from leanbeam import Config, Pruning
 from leanbeam.decoder.config import CLASS_BEAMS
-from leanbeam.formats.text import read_transcripts
+from leanbeam.formats.io.text import read_transcripts
 from leanbeam.training import report
 from leanbeam.training.curves import speed_up
 from leanbeam.training.list_length import fit_list_length

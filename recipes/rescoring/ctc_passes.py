@@ -10,7 +10,7 @@ import numpy as np
 from tally import Tally
 
 from leanbeam import Decoder, Rescorer
-from leanbeam.formats.text import read_transcripts
+from leanbeam.formats.io.text import read_transcripts
 
 
 def main(speech: Path, work: Path) -> None:

@@ -16,7 +16,7 @@ from leanbeam import Decoder, Graph, Lattice, Rescorer
 from leanbeam.decoder.acoustics.sources import whole_matrix
 from leanbeam.decoder.pruning import shipped_pruning
 from leanbeam.formats.corpus import open_corpus
-from leanbeam.formats.text import read_transcripts
+from leanbeam.formats.io.text import read_transcripts
 from leanbeam.training.sweep import word_errors
 
 PLAIN_COUNT, SEGMENT_COUNT = 500, 50

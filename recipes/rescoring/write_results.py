@@ -15,7 +15,7 @@ from intervals import difference
 from matplotlib.figure import Figure
 from pages import fill_page
 
-from leanbeam.formats.text import read_transcripts
+from leanbeam.formats.io.text import read_transcripts
 from leanbeam.training.report import markdown, percent, times
 from leanbeam.training.tune_rescoring import normalised_cross_entropy
 

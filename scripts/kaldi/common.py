@@ -10,8 +10,8 @@ from typing import Annotated, TypeVar
 
 from leanbeam.decoder.lattice.lattice import Hypothesis, Lattice
 from leanbeam.formats.errors import MismatchError, OptionError, SearchError
+from leanbeam.formats.io.streams import open_output
 from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE, FRAME_LATTICE
-from leanbeam.formats.kaldi.streams import open_output
 from leanbeam.formats.kaldi.tables import is_specifier, write_table
 from leanbeam.formats.kaldi.values import int32
 from leanbeam.formats.symbols import read_symbols

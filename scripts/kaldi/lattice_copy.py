@@ -2,10 +2,10 @@ import io
 from typing import Annotated
 
 from leanbeam.formats.errors import OptionError, located
+from leanbeam.formats.io.streams import open_input
+from leanbeam.formats.io.text import split_fields
 from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE, FRAME_LATTICE
-from leanbeam.formats.kaldi.streams import open_input
 from leanbeam.formats.kaldi.tables import read_table, write_table
-from leanbeam.formats.text import split_fields
 from leanbeam.scripts.kaldi.common import WriteCompact
 from leanbeam.scripts.kaldi.runner import log
 

@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Annotated, Any, NamedTuple, get_args
 
 from leanbeam.formats.errors import Error, OptionError
-from leanbeam.formats.text import read_lines
+from leanbeam.formats.io.text import read_lines
 
 log = logging.getLogger("leanbeam")
 

@@ -15,12 +15,12 @@ import tiny_sphinx
 from support import WORDS, kenlm_model, random_arpa, sentence_arpa
 
 import leanbeam
-from leanbeam.formats.arpa import read_arpa
 from leanbeam.formats.corpus import open_corpus
+from leanbeam.formats.io.text import read_transcripts
 from leanbeam.formats.lexicon import read_lexicon
+from leanbeam.formats.lm.arpa import read_arpa
 from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.formats.symbols import read_symbols
-from leanbeam.formats.text import read_transcripts
 from leanbeam.formats.tokens import read_tokens
 from leanbeam.graphs.ctc.hotwords import Hotwords
 from leanbeam.graphs.transducers import Builder

@@ -11,7 +11,7 @@ import pytest
 import tiny_ctc
 from support import LEANBEAM, SPEECH, V1, run, wait_for
 
-from leanbeam.formats.journal import Journal
+from leanbeam.formats.io.journal import Journal
 
 KEYS = "abcdef"
 

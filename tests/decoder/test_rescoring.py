@@ -23,7 +23,7 @@ from leanbeam.decoder.lattice import segments
 from leanbeam.decoder.rescoring import nbest
 from leanbeam.decoder.rescoring.options import METHODS
 from leanbeam.decoder.rescoring.sentence_lms import CausalLm
-from leanbeam.formats.arpa import read_arpa
+from leanbeam.formats.lm.arpa import read_arpa
 from leanbeam.graphs.ngram import compile_ngram
 
 UNPRUNED = {"count": 10**5, "stack_limit": 10**6, "envelope": math.inf, "heuristic_weight": 0}

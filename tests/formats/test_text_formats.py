@@ -6,9 +6,9 @@ import pytest
 from support import random_arpa
 
 from leanbeam import Error, Word
-from leanbeam.formats.language_model import read_language_model
+from leanbeam.formats.io.text import read_lines, read_transcripts
 from leanbeam.formats.lexicon import read_lexicon
-from leanbeam.formats.text import read_lines, read_transcripts
+from leanbeam.formats.lm.reading import read_language_model
 from leanbeam.formats.transcripts import render
 
 PHONES = ["R", "IY", "EH", "D"]

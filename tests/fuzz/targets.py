@@ -26,15 +26,15 @@ from leanbeam.decoder.rescoring.options import METHODS
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.errors import located
-from leanbeam.formats.journal import Journal
+from leanbeam.formats.io.journal import Journal
+from leanbeam.formats.io.text import read_transcripts
 from leanbeam.formats.kaldi import values
 from leanbeam.formats.kaldi.gmm import read_gmm_model
 from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE, FRAME_LATTICE
 from leanbeam.formats.kaldi.matrices import MATRIX
 from leanbeam.formats.kaldi.tables import read_table, write_table
-from leanbeam.formats.language_model import read_language_model
+from leanbeam.formats.lm.reading import read_language_model
 from leanbeam.formats.sphinx_model import SphinxModel
-from leanbeam.formats.text import read_transcripts
 from leanbeam.graphs.ngram import compile_ngram
 from leanbeam.scripts.kaldi import TOOLS
 from leanbeam.scripts.kaldi.runner import log, run_tool

@@ -6,11 +6,11 @@ import pywrapfst
 from tiny_kaldi import grammar, scores_for, write_system
 
 from leanbeam import Decoder, Error, Lattice, Pruning, build_graph
+from leanbeam.formats.io.text import read_transcripts
 from leanbeam.formats.kaldi.fsts import FST
 from leanbeam.formats.kaldi.matrices import MATRIX
 from leanbeam.formats.kaldi.tables import read_object, read_table
 from leanbeam.formats.kaldi.transition_model import read_transition_model
-from leanbeam.formats.text import read_transcripts
 from leanbeam.graphs.kaldi_import import static_graph
 
 FRAME = math.log(2)

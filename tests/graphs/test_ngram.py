@@ -8,7 +8,7 @@ from support import kenlm_model, random_arpa
 
 from leanbeam.decoder.network import core_ngram
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.language_model import read_language_model
+from leanbeam.formats.lm.reading import read_language_model
 from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.graphs.ngram import compile_ngram
 

@@ -11,8 +11,8 @@ from support import lines_by_key, run
 from tiny_kaldi import grammar, scores_for, write_system
 
 from leanbeam import Lattice, build_graph
+from leanbeam.formats.io.text import read_transcripts
 from leanbeam.formats.symbols import read_symbols
-from leanbeam.formats.text import read_transcripts
 from leanbeam.graphs.transducers import Builder
 from leanbeam.scripts.kaldi import TOOLS
 from leanbeam.training.sweep import error_rate

@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
-from leanbeam.formats import openfst, sphinx_lm
-from leanbeam.formats.arpa import read_arpa
+from leanbeam.formats import openfst
 from leanbeam.formats.errors import FileError, located
-from leanbeam.formats.ngrams import NGramTables
+from leanbeam.formats.lm import sphinx as sphinx_lm
+from leanbeam.formats.lm.arpa import read_arpa
+from leanbeam.formats.lm.ngrams import NGramTables
 
 
 def _head(path: Path) -> bytes:

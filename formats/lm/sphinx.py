@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from leanbeam.formats.arrays import IntArray
-from leanbeam.formats.binary import Cursor, parsing
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.ngrams import (
+from leanbeam.formats.io.binary import Cursor, parsing
+from leanbeam.formats.lm.ngrams import (
     HIGHEST_LOG,
     SENTENCE_END,
     SENTENCE_START,

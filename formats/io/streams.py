@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import IO
 
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.files import PathLike, replacing
-from leanbeam.formats.text import LONGEST_LINE
+from leanbeam.formats.io.files import PathLike, replacing
+from leanbeam.formats.io.text import LONGEST_LINE
 
 _OFFSET = re.compile(r"(.+):(\d{1,18})")
 _CHUNK = 1 << 24

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from leanbeam.formats.errors import FileError, located
-from leanbeam.formats.files import replacing
+from leanbeam.formats.io.files import replacing
 
 NUMPY_ERRORS = (
     *(ValueError, TypeError, LookupError, EOFError, OverflowError, MemoryError, RuntimeError),

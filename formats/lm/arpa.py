@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.ngrams import (
+from leanbeam.formats.io.text import read_lines, split_fields
+from leanbeam.formats.lm.ngrams import (
     HIGHEST_LOG,
     SENTENCE_END,
     SENTENCE_START,
     NGramTable,
     NGramTables,
 )
-from leanbeam.formats.text import read_lines, split_fields
 
 _log = logging.getLogger(__name__)
 _COUNT = re.compile(r"ngram\s+(\d{1,3})\s*=\s*(\d{1,20})")
