@@ -24,8 +24,8 @@ from leanbeam.decoder.workers import check_jobs
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.errors import OptionError, SearchError, located
 from leanbeam.formats.io.files import PathLike
-from leanbeam.graphs.ctc.hotwords import Hotwords, hotword_graph
 from leanbeam.graphs.graph import Graph
+from leanbeam.graphs.vocabulary.hotwords import Hotwords, hotword_graph
 
 
 class _PerThread(threading.local):

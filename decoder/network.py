@@ -15,7 +15,7 @@ from leanbeam.formats.errors import FileError, core_errors, located
 from leanbeam.formats.openfst import Automaton
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.ngram import NGram
-from leanbeam.graphs.places import NO_STAGES, phone_stages, state_depths
+from leanbeam.graphs.positions import NO_STAGES, phone_stages, state_depths
 
 LM_HOPE = 2.0
 """Nats by which a word may be beyond the beam with its unigram, and still get its n-gram."""

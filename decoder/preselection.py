@@ -13,7 +13,7 @@ from leanbeam.decoder.network import make_network
 from leanbeam.decoder.options import SearchOptions
 from leanbeam.decoder.stream import Stream
 from leanbeam.formats.arrays import FloatArray, IntArray
-from leanbeam.graphs.word_list import word_trees
+from leanbeam.graphs.sphinx.word_list import word_trees
 
 _HEADS = (2, 10, 100, 1000)
 _MARGINS = (2, 4, 8)

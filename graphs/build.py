@@ -10,9 +10,9 @@ from leanbeam.formats.io.files import PathLike
 from leanbeam.formats.tokens import TokenSource
 from leanbeam.graphs.ctc.build import ctc_graph
 from leanbeam.graphs.graph import Graph
-from leanbeam.graphs.kaldi_import import import_graph
-from leanbeam.graphs.kaldi_tree import tree_graph
-from leanbeam.graphs.sphinx import sphinx_graph
+from leanbeam.graphs.kaldi.static import import_graph
+from leanbeam.graphs.kaldi.tree import tree_graph
+from leanbeam.graphs.sphinx.build import sphinx_graph
 
 
 def build_graph(

@@ -21,10 +21,10 @@ from leanbeam.formats.openfst import ARC, Automaton, from_pywrapfst, to_vector_f
 from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.formats.symbols import symbols_text
 from leanbeam.graphs.hmms import Hmms
-from leanbeam.graphs.sphinx import ACOUSTIC_SCALE, WORD_PENALTY, compose_hclg
+from leanbeam.graphs.sphinx.build import ACOUSTIC_SCALE, WORD_PENALTY, compose_hclg
+from leanbeam.graphs.sphinx.triphones import Triphones
 from leanbeam.graphs.transducers import Builder, Fst
-from leanbeam.graphs.triphones import Triphones
-from leanbeam.graphs.vocabulary import Vocabulary, match_vocabulary
+from leanbeam.graphs.vocabulary.matching import Vocabulary, match_vocabulary
 
 WORDS = 20_000
 

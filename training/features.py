@@ -9,7 +9,7 @@ from leanbeam.formats.arrays import IntArray
 from leanbeam.formats.errors import OptionError
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.hmms import Position
-from leanbeam.graphs.places import state_depths
+from leanbeam.graphs.positions import state_depths
 
 SHARED, CROWD, RIVAL, AHEAD = "shared", "crowd", "rival", "ahead"
 

@@ -12,7 +12,7 @@ from leanbeam.decoder.workers import Workers
 from leanbeam.formats.corpus import Utterance
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.hmms import STAGES
-from leanbeam.graphs.places import phone_stages
+from leanbeam.graphs.positions import phone_stages
 from leanbeam.training.curves import speed_up
 from leanbeam.training.sweep import Run, run_side_by_side, word_errors
 

@@ -61,7 +61,7 @@ class Realigner:
     """Scores a Sphinx graph's words again, with the triphones that their neighbours call for."""
 
     def __init__(self, graph: Graph) -> None:
-        from leanbeam.graphs.triphones import Triphones  # It loads OpenFst.
+        from leanbeam.graphs.sphinx.triphones import Triphones  # It loads OpenFst.
 
         assert graph.settings.model is not None
         triphones = Triphones(SphinxModel.find(graph.settings.model))

@@ -22,7 +22,7 @@ from leanbeam.graphs.ctc.spelling import Ctc
 from leanbeam.graphs.ctc.topology import add_blanks, group_letters
 from leanbeam.graphs.graph import Graph, Settings
 from leanbeam.graphs.ngram import compile_ngram
-from leanbeam.graphs.vocabulary import Vocabulary, match_vocabulary, some
+from leanbeam.graphs.vocabulary.matching import Vocabulary, match_vocabulary, some
 
 _log = logging.getLogger(__name__)
 

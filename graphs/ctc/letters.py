@@ -9,7 +9,7 @@ from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.openfst import ARC, Automaton, from_pywrapfst
 from leanbeam.graphs import transducers
 from leanbeam.graphs.ctc.alphabet import CLOSE, LETTERS, OPEN, PAUSE, Alphabet
-from leanbeam.graphs.vocabulary import Vocabulary
+from leanbeam.graphs.vocabulary.matching import Vocabulary
 
 _MOST_SPELLING_ARCS = 60_000
 _PRIOR_LETTERS = 4.0  # The weight of the shorter context, as if it had been seen this often.

@@ -20,8 +20,8 @@ from leanbeam.formats.kaldi.tables import is_specifier, read_object, read_table,
 from leanbeam.formats.kaldi.transition_model import TransitionModel
 from leanbeam.formats.kaldi.values import INTEGERS
 from leanbeam.graphs.graph import Graph, own_folder
-from leanbeam.graphs.kaldi_hmms import check_model
-from leanbeam.graphs.kaldi_import import static_graph
+from leanbeam.graphs.kaldi.hmms import check_model
+from leanbeam.graphs.kaldi.static import static_graph
 from leanbeam.scripts.kaldi.common import (
     AcousticScale,
     Tally,

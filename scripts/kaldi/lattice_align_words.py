@@ -7,7 +7,7 @@ from leanbeam.decoder.words import WordReader
 from leanbeam.formats.errors import OptionError, SearchError, core_errors
 from leanbeam.formats.kaldi.lang import read_boundary_file
 from leanbeam.formats.kaldi.transition_model import read_transition_model
-from leanbeam.graphs.kaldi_hmms import transition_positions
+from leanbeam.graphs.kaldi.hmms import transition_positions
 from leanbeam.scripts.kaldi.common import map_lattices
 from leanbeam.scripts.kaldi.runner import DEFAULT_ONLY, NO_EFFECT, log
 

@@ -22,8 +22,8 @@ from leanbeam.formats.lm.arpa import read_arpa
 from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.formats.symbols import read_symbols
 from leanbeam.formats.tokens import read_tokens
-from leanbeam.graphs.ctc.hotwords import Hotwords
 from leanbeam.graphs.transducers import Builder
+from leanbeam.graphs.vocabulary.hotwords import Hotwords
 
 
 def stored_graph(folder, lexicon, sentences):

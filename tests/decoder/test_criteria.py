@@ -12,7 +12,7 @@ from leanbeam import Config, Decoder, Error, Pruning
 from leanbeam.decoder.config import CLASS_BEAMS, BeamNetwork
 from leanbeam.decoder.pruning import Crowd
 from leanbeam.decoder.watching import Watcher
-from leanbeam.graphs.places import state_depths
+from leanbeam.graphs.positions import state_depths
 
 
 def race(stay=np.inf):

@@ -9,7 +9,7 @@ from support import arpa_text
 
 from leanbeam import Decoder, Error, Graph, build_graph
 from leanbeam.formats.sphinx_model import SphinxModel
-from leanbeam.graphs import sphinx
+from leanbeam.graphs.sphinx import build as sphinx
 
 LEXICON = """\
 read R IY D

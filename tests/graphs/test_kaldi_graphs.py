@@ -11,7 +11,7 @@ from leanbeam.formats.kaldi.fsts import FST
 from leanbeam.formats.kaldi.matrices import MATRIX
 from leanbeam.formats.kaldi.tables import read_object, read_table
 from leanbeam.formats.kaldi.transition_model import read_transition_model
-from leanbeam.graphs.kaldi_import import static_graph
+from leanbeam.graphs.kaldi.static import static_graph
 
 FRAME = math.log(2)
 

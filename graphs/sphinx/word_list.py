@@ -13,9 +13,9 @@ from leanbeam.formats.openfst import ARC, Automaton
 from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.graphs.graph import Graph, Settings
 from leanbeam.graphs.hmms import SILENCE_COST, Position
-from leanbeam.graphs.sphinx import ACOUSTIC_SCALE
-from leanbeam.graphs.triphones import Triphones
-from leanbeam.graphs.vocabulary import some
+from leanbeam.graphs.sphinx.build import ACOUSTIC_SCALE
+from leanbeam.graphs.sphinx.triphones import Triphones
+from leanbeam.graphs.vocabulary.matching import some
 
 _BEAM = 11.0
 

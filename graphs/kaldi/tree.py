@@ -20,13 +20,14 @@ from leanbeam.formats.kaldi.tree import Tree, read_tree
 from leanbeam.formats.lexicon import Pronunciation
 from leanbeam.formats.lm.reading import is_fst, read_language_model
 from leanbeam.formats.openfst import from_pywrapfst, to_pywrapfst
-from leanbeam.graphs import grammar, transducers
-from leanbeam.graphs.context import context_fst, successors
+from leanbeam.graphs import transducers
 from leanbeam.graphs.graph import Graph
-from leanbeam.graphs.kaldi_hmms import kaldi_hmms, kaldi_settings
+from leanbeam.graphs.kaldi import grammar
+from leanbeam.graphs.kaldi.context import context_fst, successors
+from leanbeam.graphs.kaldi.hmms import kaldi_hmms, kaldi_settings
 from leanbeam.graphs.ngram import NGram, compile_ngram
 from leanbeam.graphs.transducers import Builder, Fst, compose, optimise_paths
-from leanbeam.graphs.vocabulary import match_vocabulary
+from leanbeam.graphs.vocabulary.matching import match_vocabulary
 
 _AMBIGUOUS = (
     "the graph does not determinise: some phones can be read as different words. "

@@ -12,9 +12,9 @@ from leanbeam.graphs import transducers
 from leanbeam.graphs.graph import Graph, Settings
 from leanbeam.graphs.hmms import NOISE_COST, SILENCE_COST, Position
 from leanbeam.graphs.ngram import compile_ngram
+from leanbeam.graphs.sphinx.triphones import Triphones
 from leanbeam.graphs.transducers import Fst, Spelling, compose
-from leanbeam.graphs.triphones import Triphones
-from leanbeam.graphs.vocabulary import Vocabulary, match_vocabulary
+from leanbeam.graphs.vocabulary.matching import Vocabulary, match_vocabulary
 
 # Chosen for en-us on the tune set.
 ACOUSTIC_SCALE = 0.1

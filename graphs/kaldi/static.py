@@ -15,7 +15,7 @@ from leanbeam.formats.kaldi.transition_model import TransitionModel, read_transi
 from leanbeam.formats.openfst import Automaton
 from leanbeam.formats.symbols import read_symbols
 from leanbeam.graphs.graph import Graph, own_folder
-from leanbeam.graphs.kaldi_hmms import kaldi_hmms, kaldi_settings
+from leanbeam.graphs.kaldi.hmms import kaldi_hmms, kaldi_settings
 
 _MOST_WORDS = 10**7
 

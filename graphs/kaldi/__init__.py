@@ -1,0 +1,1 @@
+"""Graphs for Kaldi's models."""

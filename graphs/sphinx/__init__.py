@@ -1,0 +1,1 @@
+"""Graphs for Sphinx models."""

@@ -1,0 +1,1 @@
+"""Which words a graph has, and those that a user adds or favours."""
