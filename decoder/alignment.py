@@ -10,7 +10,7 @@ import numpy as np
 
 from leanbeam.decoder import _core
 from leanbeam.decoder.acoustics.sources import content_of, whole_matrix
-from leanbeam.decoder.network import make_network
+from leanbeam.decoder.compiled import make_network
 from leanbeam.decoder.options import SearchOptions
 from leanbeam.decoder.stream import Stream
 from leanbeam.decoder.words import WordReader

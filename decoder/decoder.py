@@ -12,15 +12,15 @@ import numpy as np
 
 from leanbeam.decoder import _core
 from leanbeam.decoder.acoustics.sources import as_matrix, score_blocks, unpadded
-from leanbeam.decoder.config import Config
+from leanbeam.decoder.compiled import Network, make_network
+from leanbeam.decoder.jobs.workers import check_jobs
 from leanbeam.decoder.lattice.recorded import from_recording
-from leanbeam.decoder.network import Network, make_network
 from leanbeam.decoder.options import SearchOptions
-from leanbeam.decoder.pruning import Crowd, Pruning
+from leanbeam.decoder.pruning.config import Config
+from leanbeam.decoder.pruning.weights import Crowd, Pruning
 from leanbeam.decoder.result import Partial, Result, partial_result, result_of
 from leanbeam.decoder.stream import Stream
 from leanbeam.decoder.words import WordReader
-from leanbeam.decoder.workers import check_jobs
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.errors import OptionError, SearchError, located
 from leanbeam.formats.io.files import PathLike

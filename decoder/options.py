@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, field
 
-from leanbeam.decoder.config import Config
-from leanbeam.decoder.pruning import Crowd
+from leanbeam.decoder.pruning.config import Config
+from leanbeam.decoder.pruning.weights import Crowd
 from leanbeam.formats.errors import OptionError
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from leanbeam.decoder.compiled import make_network
 from leanbeam.decoder.decoder import Decoder
-from leanbeam.decoder.network import make_network
 from leanbeam.decoder.options import SearchOptions
 from leanbeam.decoder.stream import Stream
 from leanbeam.formats.arrays import FloatArray, IntArray

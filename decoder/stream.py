@@ -9,11 +9,11 @@ import numpy as np
 
 from leanbeam.decoder import _core
 from leanbeam.decoder.acoustics.sources import BLOCK_FRAMES, Block, checked_blocks
-from leanbeam.decoder.config import BEAM_INPUTS, CLASS_BEAMS, BeamNetwork
-from leanbeam.decoder.network import Network
+from leanbeam.decoder.compiled import Network
 from leanbeam.decoder.options import SearchOptions
-from leanbeam.decoder.pruning import crowd_radius
-from leanbeam.decoder.smoothing import Smoother
+from leanbeam.decoder.pruning.config import BEAM_INPUTS, CLASS_BEAMS, BeamNetwork
+from leanbeam.decoder.pruning.smoothing import Smoother
+from leanbeam.decoder.pruning.weights import crowd_radius
 from leanbeam.formats.errors import FileError, SearchError, core_errors, located
 
 _NO_LIMIT = 2**31

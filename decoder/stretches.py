@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from leanbeam.decoder.acoustics.sources import Block
-from leanbeam.decoder.acoustics.sphinx_features import LIVE_BLOCK
+from leanbeam.decoder.acoustics.sphinx.features import LIVE_BLOCK
 from leanbeam.decoder.decoder import Decoder, cut_here
 from leanbeam.decoder.result import Result
 from leanbeam.formats.transcripts import Word

@@ -65,7 +65,7 @@ def cached_graph(model: str, lexicon: Path | None, lm: Path | None) -> Graph:
 
 def _built(model: str, lexicon: Path | None, lm: Path | None, folder: Path) -> Graph:
     _log.info("Building the graph, once, into %s", folder)
-    from leanbeam.graphs.build import build_graph
+    from leanbeam.decoder.building import build_graph
 
     graph = build_graph(model=model, lexicon=lexicon, lm=lm)
     try:

@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from leanbeam.decoder.alignment import Alignment, align
-from leanbeam.decoder.workers import map_corpus
+from leanbeam.decoder.jobs.workers import map_corpus
 from leanbeam.formats.corpus import Utterance, open_corpus
 from leanbeam.formats.errors import MismatchError
 from leanbeam.formats.io.text import read_transcripts

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from leanbeam.graphs.build import build_graph
+from leanbeam.decoder.building import build_graph
 from leanbeam.graphs.graph import check_destination
 from leanbeam.scripts import common
 from leanbeam.scripts.signals import ending_at_once

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from leanbeam.decoder.config import CLASS_BEAMS
+from leanbeam.decoder.pruning.config import CLASS_BEAMS
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.io.files import check_writable
 from leanbeam.scripts import common

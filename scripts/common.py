@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import click
 
-from leanbeam.decoder.progress import Progress, length
+from leanbeam.decoder.jobs.progress import Progress, length
 from leanbeam.formats.transcripts import FORMATS
 
 T = TypeVar("T")

@@ -1,7 +1,7 @@
 import click
 
 from leanbeam.decoder.acoustics.sources import matrix_scorer
-from leanbeam.decoder.workers import map_corpus
+from leanbeam.decoder.jobs.workers import map_corpus
 from leanbeam.formats.corpus import open_corpus, write_scores
 from leanbeam.scripts import common
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from leanbeam.decoder.cluster import joined
-from leanbeam.decoder.config import Config
 from leanbeam.decoder.decoder import Decoder
-from leanbeam.decoder.passes import Passes
+from leanbeam.decoder.jobs.cluster import joined
+from leanbeam.decoder.jobs.passes import Passes
+from leanbeam.decoder.pruning.config import Config
 from leanbeam.decoder.rescoring.options import METHODS
 from leanbeam.decoder.rescoring.rescorer import Rescorer
 from leanbeam.formats.corpus import open_corpus, part_of

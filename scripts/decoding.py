@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from leanbeam.decoder.passes import Finished, Passes, Transcript
-from leanbeam.decoder.progress import Progress, length
-from leanbeam.decoder.workers import Workers, map_corpus
+from leanbeam.decoder.jobs.passes import Finished, Passes, Transcript
+from leanbeam.decoder.jobs.progress import Progress, length
+from leanbeam.decoder.jobs.workers import Workers, map_corpus
 from leanbeam.formats.corpus import Corpus
 from leanbeam.formats.io.files import keeping_what_is_written, replacing, writing
 from leanbeam.formats.lattices import LatticeArrays

@@ -6,9 +6,9 @@ import click
 import numpy as np
 
 from leanbeam.decoder.acoustics.sources import content_of, whole_matrix
-from leanbeam.decoder.batch import Decoded, decode_with_all
 from leanbeam.decoder.decoder import Decoder
-from leanbeam.decoder.workers import map_corpus
+from leanbeam.decoder.jobs.batch import Decoded, decode_with_all
+from leanbeam.decoder.jobs.workers import map_corpus
 from leanbeam.formats.corpus import Utterance, open_corpus
 from leanbeam.formats.errors import Error, MismatchError, OptionError
 from leanbeam.formats.io.files import check_writable, write_text

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from leanbeam.decoder.cluster import joined
+from leanbeam.decoder.jobs.cluster import joined
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.io.files import check_writable
 from leanbeam.graphs.graph import Graph

@@ -4,7 +4,7 @@ import click
 import numpy as np
 
 from leanbeam.decoder.acoustics.sources import whole_matrix
-from leanbeam.decoder.workers import map_corpus
+from leanbeam.decoder.jobs.workers import map_corpus
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.corpus import Utterance, open_corpus
 from leanbeam.formats.errors import Error, MismatchError

@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from leanbeam.decoder.acoustics.sources import whole_matrix
-from leanbeam.decoder.workers import map_corpus
+from leanbeam.decoder.jobs.workers import map_corpus
 from leanbeam.formats.corpus import Utterance, open_corpus
 from leanbeam.scripts import common, word_lists
 from leanbeam.training.list_length import ListLength

@@ -8,11 +8,11 @@ from urllib.parse import quote
 
 import click
 
+from leanbeam.decoder.jobs.workers import map_corpus
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.rescoring.options import METHODS
 from leanbeam.decoder.rescoring.rescorer import Rescorer
 from leanbeam.decoder.result import Result
-from leanbeam.decoder.workers import map_corpus
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.errors import FileError, MismatchError, OptionError, located
 from leanbeam.formats.io.files import write_text

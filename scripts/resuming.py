@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from leanbeam.decoder.passes import Finished
+from leanbeam.decoder.jobs.passes import Finished
 from leanbeam.formats.errors import FileError
 from leanbeam.formats.io.files import cache_folder, file_stamp, is_device
 from leanbeam.formats.io.journal import Journal

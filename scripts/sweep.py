@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from leanbeam.decoder.config import Config
 from leanbeam.decoder.decoder import Decoder
-from leanbeam.decoder.pruning import Pruning
+from leanbeam.decoder.pruning.config import Config
+from leanbeam.decoder.pruning.weights import Pruning
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.errors import Error, MismatchError, located
 from leanbeam.formats.io.files import write_text

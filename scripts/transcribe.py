@@ -5,8 +5,8 @@ import click
 
 import leanbeam
 from leanbeam.decoder.decoder import Decoder
-from leanbeam.decoder.passes import Passes
-from leanbeam.decoder.pruning import shipped_pruning
+from leanbeam.decoder.jobs.passes import Passes
+from leanbeam.decoder.pruning.weights import shipped_pruning
 from leanbeam.formats.audio import HIGHEST_RATE, LOWEST_RATE, LiveAudio
 from leanbeam.formats.corpus import open_corpus, unique_keys
 from leanbeam.graphs.cache import cached_graph

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leanbeam.decoder.acoustics.sources import whole_matrix
-from leanbeam.decoder.config import BEAM_INPUTS, CLASS_BEAMS, BeamNetwork, Config
 from leanbeam.decoder.decoder import Decoder
-from leanbeam.decoder.progress import Progress
-from leanbeam.decoder.pruning import Pruning
-from leanbeam.decoder.watching import Watcher
-from leanbeam.decoder.workers import map_corpus
+from leanbeam.decoder.jobs.progress import Progress
+from leanbeam.decoder.jobs.workers import map_corpus
+from leanbeam.decoder.pruning.config import BEAM_INPUTS, CLASS_BEAMS, BeamNetwork, Config
+from leanbeam.decoder.pruning.watching import Watcher
+from leanbeam.decoder.pruning.weights import Pruning
 from leanbeam.formats.corpus import Corpus, Utterance, open_corpus
 from leanbeam.formats.errors import Error, OptionError
 from leanbeam.formats.io.files import PathLike

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from rapidfuzz.distance import Levenshtein
 
 from leanbeam.decoder import _core
-from leanbeam.decoder.config import CLASS_BEAMS, Config
 from leanbeam.decoder.decoder import Decoder
+from leanbeam.decoder.pruning.config import CLASS_BEAMS, Config
+from leanbeam.decoder.pruning.watching import Watcher
 from leanbeam.decoder.result import Result
-from leanbeam.decoder.watching import Watcher
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.transcripts import Word
 from leanbeam.graphs.graph import Graph

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from leanbeam.decoder.lattice.lattice import Lattice
-from leanbeam.decoder.pruning import Pruning
+from leanbeam.decoder.pruning.weights import Pruning
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.graphs.graph import Graph
 from leanbeam.training.objective import Constants, Objective, margins

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from leanbeam.decoder.pruning import ARC_FEATURES, feature_values
+from leanbeam.decoder.pruning.weights import ARC_FEATURES, feature_values
 from leanbeam.formats.arrays import IntArray
 from leanbeam.formats.errors import OptionError
 from leanbeam.graphs.graph import Graph

@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from leanbeam.decoder.progress import Progress
-from leanbeam.decoder.pruning import Pruning
-from leanbeam.decoder.workers import Workers
+from leanbeam.decoder.jobs.progress import Progress
+from leanbeam.decoder.jobs.workers import Workers
+from leanbeam.decoder.pruning.weights import Pruning
 from leanbeam.formats.corpus import Corpus, open_corpus
 from leanbeam.formats.errors import OptionError
 from leanbeam.formats.io.files import PathLike

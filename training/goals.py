@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
-from leanbeam.decoder.pruning import Pruning
+from leanbeam.decoder.pruning.weights import Pruning
 from leanbeam.training.curves import effort_at, speed_up
 from leanbeam.training.held_back import HeldBack, Trial
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from leanbeam.decoder.decoder import Decoder
-from leanbeam.decoder.progress import Progress
-from leanbeam.decoder.pruning import Pruning
-from leanbeam.decoder.workers import Workers
+from leanbeam.decoder.jobs.progress import Progress
+from leanbeam.decoder.jobs.workers import Workers
+from leanbeam.decoder.pruning.weights import Pruning
 from leanbeam.formats.corpus import Utterance
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.hmms import STAGES

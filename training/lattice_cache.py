@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from leanbeam.decoder.batch import decode_with_all
 from leanbeam.decoder.decoder import TracingDecoder
+from leanbeam.decoder.jobs.batch import decode_with_all
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.lattice.trace import Hypotheses, SearchTrace
-from leanbeam.decoder.pruning import Pruning
+from leanbeam.decoder.pruning.weights import Pruning
 from leanbeam.decoder.words import WordReader
 from leanbeam.formats.corpus import Utterance
 from leanbeam.formats.errors import FileError, located

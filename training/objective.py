@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from leanbeam.decoder.pruning import ARC_FEATURES, Crowd, Pruning, crowd_radius
+from leanbeam.decoder.pruning.weights import ARC_FEATURES, Crowd, Pruning, crowd_radius
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.graphs.graph import Graph
 from leanbeam.training.features import CROWD, RIVAL, SHARED, arc_classes

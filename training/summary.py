@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from leanbeam.decoder.pruning import Pruning
+from leanbeam.decoder.pruning.weights import Pruning
 from leanbeam.training.report import markdown, percent
 
 

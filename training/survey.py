@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
-from leanbeam.decoder.progress import Progress, length
-from leanbeam.decoder.workers import Workers, map_corpus
+from leanbeam.decoder.jobs.progress import Progress, length
+from leanbeam.decoder.jobs.workers import Workers, map_corpus
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.corpus import Corpus, Utterance
 from leanbeam.formats.errors import Error

@@ -6,10 +6,10 @@ from functools import partial
 
 from rapidfuzz.distance import Levenshtein
 
-from leanbeam.decoder.batch import decode_with_all
 from leanbeam.decoder.decoder import Decoder
-from leanbeam.decoder.progress import Progress
-from leanbeam.decoder.workers import Workers, map_corpus
+from leanbeam.decoder.jobs.batch import decode_with_all
+from leanbeam.decoder.jobs.progress import Progress
+from leanbeam.decoder.jobs.workers import Workers, map_corpus
 from leanbeam.formats.corpus import Corpus
 
 

@@ -8,13 +8,13 @@ from functools import cache, partial
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from leanbeam.decoder.batch import decode_with_all
 from leanbeam.decoder.decoder import Decoder
+from leanbeam.decoder.jobs.batch import decode_with_all
+from leanbeam.decoder.jobs.progress import Progress
+from leanbeam.decoder.jobs.workers import map_corpus
 from leanbeam.decoder.lattice.lattice import Lattice
-from leanbeam.decoder.progress import Progress
 from leanbeam.decoder.rescoring.options import Weights
 from leanbeam.decoder.rescoring.rescorer import Rescorer
-from leanbeam.decoder.workers import map_corpus
 from leanbeam.formats.arrays import IntArray
 from leanbeam.formats.corpus import Corpus, Utterance
 from leanbeam.formats.errors import MismatchError

@@ -10,9 +10,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from leanbeam.decoder import _core
-from leanbeam.decoder.acoustics.hugging_face import HuggingFaceScorer
-from leanbeam.decoder.acoustics.kaldi_gmm import GmmScorer
-from leanbeam.decoder.acoustics.sphinx import SphinxScorer
+from leanbeam.decoder.acoustics.hugging_face.scorer import HuggingFaceScorer
+from leanbeam.decoder.acoustics.kaldi.gmm import GmmScorer
+from leanbeam.decoder.acoustics.sphinx.scorer import SphinxScorer
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.audio import Audio, LiveAudio
 from leanbeam.formats.corpus import Scores

@@ -10,7 +10,7 @@
 
 namespace leanbeam {
 
-// What it may know of a frame. BEAM_INPUTS in decoder/config.py names these, in this order.
+// What it may know of a frame. BEAM_INPUTS in decoder/pruning/config.py names these, in this order.
 using FrameInputs = std::array<float, 8>;
 
 // `outlooks` are the frame's, in any order, and `past_cost` is the last frame's best in all.

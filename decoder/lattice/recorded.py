@@ -3,9 +3,9 @@
 import numpy as np
 
 from leanbeam.decoder import _core
+from leanbeam.decoder.compiled import Network
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.lattice.trace import Hypotheses, SearchTrace
-from leanbeam.decoder.network import Network
 from leanbeam.formats.arrays import IntArray
 
 # As in core/trace.hpp.

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from leanbeam.decoder.compiled import core_ngram
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.lattice.word_arcs import MoreWords
-from leanbeam.decoder.network import core_ngram
 from leanbeam.decoder.rescoring.sentence_lms import Request
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import MismatchError, OptionError

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from leanbeam.decoder import _core
+from leanbeam.decoder.compiled import int_rows
 from leanbeam.decoder.lattice import algebra, word_arcs
 from leanbeam.decoder.lattice.lattice import Lattice
-from leanbeam.decoder.network import int_rows
 from leanbeam.decoder.rescoring.expansion import Explained
 from leanbeam.decoder.rescoring.ngram_lm import NGramLm
 from leanbeam.decoder.rescoring.options import Weights

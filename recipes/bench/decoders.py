@@ -23,7 +23,7 @@ ACOUSTIC_SCALE, LATTICE_BEAM = 0.1, 6.0
 
 def leanbeam(folder: str, work: Path, lattices: bool = False) -> Configure:
     from leanbeam import Decoder, Graph
-    from leanbeam.decoder.pruning import shipped_pruning
+    from leanbeam.decoder.pruning.weights import shipped_pruning
 
     graph = Graph.load(work / folder)
 

@@ -18,14 +18,13 @@ import numpy as np
 import soundfile
 
 from leanbeam import Decoder, Graph, build_graph
-from leanbeam.decoder import pruning
-from leanbeam.decoder.batch import decode_with_all
-from leanbeam.decoder.progress import Progress
+from leanbeam.decoder.jobs.batch import decode_with_all
+from leanbeam.decoder.jobs.progress import Progress
+from leanbeam.decoder.pruning.weights import SHIPPED
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.training.sweep import Run, run_side_by_side
 
-SHIPPED = Path(pruning.__file__).with_name("en-us.npz")
 Rows = Iterator[tuple[str, str]]
 
 

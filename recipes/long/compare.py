@@ -12,14 +12,13 @@ import numpy as np
 import soundfile
 from pages import fill_page
 
-from leanbeam.decoder import pruning
+from leanbeam.decoder.pruning.weights import SHIPPED
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.io.text import read_transcripts
 from leanbeam.training.report import markdown, percent
 from leanbeam.training.sweep import word_errors
 
 RATE, SECONDS, COPIES = 16000, 18 * 60, 10
-SHIPPED = Path(pruning.__file__).with_name("en-us.npz")
 MEASURE = Path(__file__).parents[1] / "measure.py"
 
 

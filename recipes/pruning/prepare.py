@@ -9,7 +9,7 @@ from pathlib import Path
 import methods
 
 from leanbeam import Config, Graph, Pruning, fit
-from leanbeam.decoder.progress import Progress
+from leanbeam.decoder.jobs.progress import Progress
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.io.text import read_transcripts
 from leanbeam.training import calibrate

@@ -12,7 +12,7 @@ from pathlib import Path
 import methods
 
 from leanbeam import Config, Decoder, Graph, Pruning
-from leanbeam.decoder.config import CLASS_BEAMS
+from leanbeam.decoder.pruning.config import CLASS_BEAMS
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.scripts.common import Bars
 from leanbeam.training.goals import WIDEST

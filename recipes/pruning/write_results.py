@@ -15,7 +15,7 @@ from intervals import difference, resamples
 from pages import fill_page
 
 from leanbeam import Config, Pruning
-from leanbeam.decoder.config import CLASS_BEAMS
+from leanbeam.decoder.pruning.config import CLASS_BEAMS
 from leanbeam.formats.io.text import read_transcripts
 from leanbeam.training import report
 from leanbeam.training.curves import speed_up

@@ -14,7 +14,7 @@ import numpy as np
 
 from leanbeam import Decoder, Graph, Lattice, Rescorer
 from leanbeam.decoder.acoustics.sources import whole_matrix
-from leanbeam.decoder.pruning import shipped_pruning
+from leanbeam.decoder.pruning.weights import shipped_pruning
 from leanbeam.decoder.rescoring.options import METHODS
 from leanbeam.formats.audio import Audio
 

@@ -14,7 +14,7 @@ from tally import Tally
 
 from leanbeam import Decoder, Graph, Lattice, Rescorer
 from leanbeam.decoder.acoustics.sources import whole_matrix
-from leanbeam.decoder.pruning import shipped_pruning
+from leanbeam.decoder.pruning.weights import shipped_pruning
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.io.text import read_transcripts
 from leanbeam.training.sweep import word_errors

@@ -1,6 +1,6 @@
 from typing import Annotated
 
-from leanbeam.decoder.acoustics.kaldi_features import add_deltas
+from leanbeam.decoder.acoustics.kaldi.transforms import add_deltas
 from leanbeam.formats.errors import OptionError
 from leanbeam.formats.kaldi.matrices import MATRIX
 from leanbeam.formats.kaldi.tables import read_table, write_table

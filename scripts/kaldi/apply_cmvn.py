@@ -2,7 +2,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import Annotated
 
-from leanbeam.decoder.acoustics.kaldi_features import apply_cmvn
+from leanbeam.decoder.acoustics.kaldi.transforms import apply_cmvn
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.errors import MismatchError, OptionError, located
 from leanbeam.formats.kaldi.lookup import Lookup

@@ -1,4 +1,4 @@
-from leanbeam.decoder.acoustics.kaldi_gmm import GmmScorer
+from leanbeam.decoder.acoustics.kaldi.gmm import GmmScorer
 from leanbeam.formats.kaldi.gmm import read_gmm_model
 from leanbeam.scripts.kaldi.latgen import Options, generate
 

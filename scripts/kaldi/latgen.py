@@ -9,7 +9,7 @@ from typing import Annotated
 from leanbeam.decoder.acoustics.sources import Block
 from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.lattice.lattice import MAX_BYTES, Lattice, determinize_within
-from leanbeam.decoder.pruning import Pruning
+from leanbeam.decoder.pruning.weights import Pruning
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.errors import SearchError, located
 from leanbeam.formats.kaldi.fsts import FST

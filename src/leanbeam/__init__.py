@@ -12,34 +12,34 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from leanbeam.decoder.alignment import align as align
-    from leanbeam.decoder.config import Config as Config
+    from leanbeam.decoder.building import build_graph as build_graph
     from leanbeam.decoder.decoder import Decoder as Decoder
     from leanbeam.decoder.lattice.lattice import Lattice as Lattice
-    from leanbeam.decoder.pruning import Pruning as Pruning
+    from leanbeam.decoder.pruning.config import Config as Config
+    from leanbeam.decoder.pruning.weights import Pruning as Pruning
     from leanbeam.decoder.rescoring.rescorer import Rescorer as Rescorer
     from leanbeam.decoder.result import Partial as Partial
     from leanbeam.decoder.result import Result as Result
     from leanbeam.formats.errors import Error as Error
     from leanbeam.formats.transcripts import Word as Word
-    from leanbeam.graphs.build import build_graph as build_graph
     from leanbeam.graphs.graph import Graph as Graph
     from leanbeam.training.calibrate import calibrate as calibrate
     from leanbeam.training.fit import fit as fit
 
 # Each is imported on first use, so that a command loads only what it needs.
 _HOMES = {
-    "Config": "decoder.config",
+    "Config": "decoder.pruning.config",
     "Decoder": "decoder.decoder",
     "Error": "formats.errors",
     "Graph": "graphs.graph",
     "Lattice": "decoder.lattice.lattice",
     "Partial": "decoder.result",
-    "Pruning": "decoder.pruning",
+    "Pruning": "decoder.pruning.weights",
     "Rescorer": "decoder.rescoring.rescorer",
     "Result": "decoder.result",
     "Word": "formats.transcripts",
     "align": "decoder.alignment",
-    "build_graph": "graphs.build",
+    "build_graph": "decoder.building",
     "calibrate": "training.calibrate",
     "fit": "training.fit",
 }

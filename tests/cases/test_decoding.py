@@ -17,7 +17,7 @@ from support import SPEECH, V1, lines_by_key, run
 
 import leanbeam
 from leanbeam.decoder import stretches
-from leanbeam.decoder.passes import Passes
+from leanbeam.decoder.jobs.passes import Passes
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.training.sweep import word_errors

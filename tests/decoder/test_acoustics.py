@@ -9,7 +9,7 @@ from support import SPEECH, run, scores_of
 
 from leanbeam import Decoder, Error, Pruning
 from leanbeam.decoder.acoustics.sources import load_scorer
-from leanbeam.decoder.acoustics.sphinx_features import FrontEnd
+from leanbeam.decoder.acoustics.sphinx.features import FrontEnd
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.sphinx_model import SCORE_UNIT
 

@@ -9,7 +9,7 @@ import pywrapfst as fst
 from support import UNITS, WORDS, kenlm_model, make_graph, random_case, random_hmms, random_scores
 
 from leanbeam import Decoder, Error, Pruning
-from leanbeam.decoder import network
+from leanbeam.decoder import compiled as network
 from leanbeam.decoder.reference import ReferenceSearch
 from leanbeam.graphs.transducers import Builder, compose
 

@@ -8,7 +8,7 @@ import pywrapfst as fst
 from tiny_kaldi import MODEL, grammar
 
 from leanbeam import Decoder, Error, Lattice, build_graph
-from leanbeam.decoder.acoustics.kaldi_gmm import GmmScorer
+from leanbeam.decoder.acoustics.kaldi.gmm import GmmScorer
 from leanbeam.formats.kaldi.fsts import FST
 from leanbeam.formats.kaldi.gmm import read_gmm_model
 from leanbeam.formats.kaldi.lookup import Lookup

@@ -17,10 +17,10 @@ import tiny_sphinx
 from support import random_arpa, random_lattice, sentence_arpa
 
 import leanbeam
-from leanbeam.decoder.acoustics.kaldi_gmm import GmmScorer
-from leanbeam.decoder.acoustics.sphinx import SphinxScorer
-from leanbeam.decoder.acoustics.sphinx_features import FrontEnd, feature_blocks
-from leanbeam.decoder.network import core_ngram
+from leanbeam.decoder.acoustics.kaldi.gmm import GmmScorer
+from leanbeam.decoder.acoustics.sphinx.features import FrontEnd, feature_blocks
+from leanbeam.decoder.acoustics.sphinx.scorer import SphinxScorer
+from leanbeam.decoder.compiled import core_ngram
 from leanbeam.decoder.preselection import LIST_INPUTS
 from leanbeam.decoder.rescoring.options import METHODS
 from leanbeam.formats.audio import Audio

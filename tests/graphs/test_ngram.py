@@ -6,7 +6,7 @@ import pocketsphinx
 import pytest
 from support import kenlm_model, random_arpa
 
-from leanbeam.decoder.network import core_ngram
+from leanbeam.decoder.compiled import core_ngram
 from leanbeam.formats.errors import FileError
 from leanbeam.formats.lm.reading import read_language_model
 from leanbeam.formats.sphinx_model import SphinxModel

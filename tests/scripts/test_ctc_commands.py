@@ -7,7 +7,7 @@ from support import SPEECH, lines_by_key, run, sentence_arpa
 from tiny_ctc import CHARACTERS, SENTENCES, frames, spoken
 
 from leanbeam import Graph
-from leanbeam.decoder.acoustics import hugging_face
+from leanbeam.decoder.acoustics.hugging_face import scorer as hugging_face
 from leanbeam.decoder.acoustics.sources import load_scorer
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.hugging_face import is_hugging_face

@@ -7,8 +7,8 @@ from support import SPEECH
 
 import leanbeam
 from leanbeam import Decoder, Error, Pruning
-from leanbeam.decoder.progress import Progress
-from leanbeam.decoder.pruning import Crowd, shipped_pruning
+from leanbeam.decoder.jobs.progress import Progress
+from leanbeam.decoder.pruning.weights import Crowd, shipped_pruning
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.training.goals import compare_with_plain
 from leanbeam.training.held_back import HeldBack

@@ -10,8 +10,8 @@ from typing import TypeVar
 
 from leanbeam.decoder.acoustics.sources import Block, score_blocks, scorer_for
 from leanbeam.decoder.decoder import Decoder, seconds_scoring
+from leanbeam.decoder.jobs.workers import stop_if_abandoned
 from leanbeam.decoder.result import Result
-from leanbeam.decoder.workers import stop_if_abandoned
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.corpus import Utterance
 

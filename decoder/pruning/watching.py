@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leanbeam.decoder import _core
-from leanbeam.decoder.config import BEAM_INPUTS, CLASS_BEAMS
-from leanbeam.decoder.network import make_network
+from leanbeam.decoder.compiled import make_network
 from leanbeam.decoder.options import SearchOptions
-from leanbeam.decoder.pruning import Pruning
+from leanbeam.decoder.pruning.config import BEAM_INPUTS, CLASS_BEAMS
+from leanbeam.decoder.pruning.weights import Pruning
 from leanbeam.decoder.result import Result, result_of
 from leanbeam.decoder.stream import Stream
 from leanbeam.decoder.words import WordReader

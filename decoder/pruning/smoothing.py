@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from leanbeam.decoder.config import Config
+from leanbeam.decoder.pruning.config import Config
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import OptionError
 from leanbeam.graphs.graph import Graph

@@ -11,7 +11,7 @@ from functools import lru_cache, partial
 from importlib import import_module
 from typing import Any
 
-from leanbeam.decoder.workers import Pool, Workers
+from leanbeam.decoder.jobs.workers import Pool, Workers
 from leanbeam.formats.errors import Error, OptionError, SearchError, StoppedError
 
 _log = logging.getLogger(__name__)

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from leanbeam.decoder.acoustics.sources import content_of, whole_matrix
-from leanbeam.decoder.batch import decode_with_all
 from leanbeam.decoder.decoder import Decoder
+from leanbeam.decoder.jobs.batch import decode_with_all
 from leanbeam.decoder.result import Result
 from leanbeam.decoder.stretches import Stretches
 from leanbeam.formats.corpus import Utterance

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from leanbeam.decoder.progress import Progress
+from leanbeam.decoder.jobs.progress import Progress
 from leanbeam.formats.errors import Error, OptionError, located
 
 

@@ -16,6 +16,7 @@ from leanbeam.graphs.graph import Graph
 
 ARC_FEATURES = ("arc", "node", "isym")
 """Those that depend on the arc alone, and fold into one offset for it."""
+SHIPPED = Path(__file__).parents[1] / "en-us.npz"
 _FORMAT = "leanbeam pruning"
 _FORMAT_VERSION = 2
 _SETTINGS = ("beam", "acoustic_scale", "word_penalty", "look_ahead", "rival")
@@ -123,7 +124,7 @@ def shipped_pruning(graph: Graph) -> Pruning | None:
     """
     if graph.settings.model != EN_US:
         return None
-    shipped = Pruning.load(Path(__file__).with_name("en-us.npz"))
+    shipped = Pruning.load(SHIPPED)
     if shipped.fingerprint == graph.fingerprint:
         return shipped
     return replace(shipped, weights={}, fingerprint=graph.fingerprint, report={}, path=None)

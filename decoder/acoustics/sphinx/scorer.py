@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from leanbeam.decoder import _core
-from leanbeam.decoder.acoustics.sphinx_features import FrontEnd, feature_blocks
+from leanbeam.decoder.acoustics.sphinx.features import FrontEnd, feature_blocks
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.audio import SPEECH_IN_DIGITAL_SILENCE, Audio
 from leanbeam.formats.errors import FileError, core_errors, located

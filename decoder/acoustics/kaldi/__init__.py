@@ -1,0 +1,1 @@
+"""Kaldi's features and acoustic models."""

@@ -1,0 +1,1 @@
+"""Work on a corpus: threads, clusters, progress and resuming."""

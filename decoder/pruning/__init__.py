@@ -1,0 +1,1 @@
+"""What moves the beam: learned weights, further criteria and smoothing."""
