@@ -9,12 +9,13 @@ find_package(nanobind CONFIG REQUIRED)
 
 # NOMINSIZE: nanobind would otherwise compile the search with -Os.
 nanobind_add_module(_core NOMINSIZE NB_SUPPRESS_WARNINGS
-  decoder/core/module.cpp
-  decoder/core/bind_acoustics.cpp
-  decoder/core/bind_lattice.cpp
-  decoder/core/bind_rescoring.cpp
-  decoder/core/bind_search.cpp
-  decoder/core/search.cpp)
+  decoder/core/python/module.cpp
+  decoder/core/python/bind_acoustics.cpp
+  decoder/core/python/bind_lattice.cpp
+  decoder/core/python/bind_rescoring.cpp
+  decoder/core/python/bind_search.cpp
+  decoder/core/search/search.cpp)
+target_include_directories(_core PRIVATE decoder/core)
 target_compile_options(_core PRIVATE -Wall -Wextra -Wno-psabi)
 
 option(LEANBEAM_SANITIZE "Build for `make sanitize`" OFF)

@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-CORE := pyproject.toml CMakeLists.txt $(wildcard decoder/core/*)
+CORE := $(shell find decoder/core -name '*.[ch]pp')
 SPEECH := tests/data/speech
 DEMO := build/demo
 
@@ -25,7 +25,7 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/clang-format --dry-run --Werror decoder/core/*
+	$(BIN)/clang-format --dry-run --Werror $(CORE)
 
 # Each parser for this many CPU seconds. `make -j2 fuzz` takes two at a time.
 FUZZ_SECONDS ?= 600
@@ -64,13 +64,13 @@ ctc rescoring: $(VENV)/.peers $(VENV)/.ctc
 clean:
 	rm -rf build dist $(VENV)
 
-$(DEMO)/graph/graph.json: $(wildcard graphs/*.py) | $(VENV)/.installed
+$(DEMO)/graph/graph.json: $(wildcard graphs/*.py graphs/sphinx/*.py) | $(VENV)/.installed
 	$(BIN)/leanbeam build-graph --model en-us $(@D)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: $(CORE) | $(BIN)/python
+$(VENV)/.installed: pyproject.toml CMakeLists.txt $(CORE) | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[plot]'
 	touch $@
 

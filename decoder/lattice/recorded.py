@@ -8,7 +8,7 @@ from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.lattice.trace import Hypotheses, SearchTrace
 from leanbeam.formats.arrays import IntArray
 
-# As in core/trace.hpp.
+# As in core/search/observers/trace.hpp.
 _TRAIL = np.dtype(
     {
         "names": ["node", "rivalry", "handicap", "frames", "sum", "max"],

@@ -15,7 +15,7 @@ _FORMAT = "leanbeam config"
 _FORMAT_VERSION = 1
 CLASS_BEAMS = ("word_end_beam", "depth_beam", "word_count_beam", "fan_in_beam")
 BEAM_INPUTS = ("time", "mean_cost", "cost", "gap_2", "gap_5", "gap_10", "gap_50", "active")
-"""What the search knows of a frame, in the order of core/beam_network.hpp."""
+"""What the search knows of a frame, in the order of core/search/pruning/beam_network.hpp."""
 
 
 @dataclass(frozen=True)

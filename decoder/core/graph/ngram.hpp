@@ -1,0 +1,137 @@
+// N-gram lookup, and how the search applies it.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "base/common.hpp"
+
+namespace leanbeam {
+
+struct LmStep {
+  float cost;
+  History next;
+};
+
+// A back-off n-gram as an automaton with failure transitions. It borrows the arrays that
+// graphs/ngram.py describes.
+struct NGram {
+  struct State {
+    int32_t first_arc;
+    History backoff;
+    float backoff_cost;
+  };
+
+  std::span<const State> states;  // The last one only closes the range of arcs.
+  std::span<const int32_t> words;
+  std::span<const LmStep> steps;
+  History start;
+  int32_t end_word;
+
+  // State 0 is the empty history, and its arc for word w is arc w.
+  size_t vocabulary_size() const { return size_t(states[1].first_arc); }
+
+  LmStep lookup(History history, int32_t word) const {
+    float backoff_cost = 0;
+    for (; history != 0; history = states[history].backoff) {
+      const int32_t arc = find_arc(history, word);
+      if (arc != kNone) return {backoff_cost + steps[arc].cost, steps[arc].next};
+      backoff_cost += states[history].backoff_cost;
+    }
+    return {backoff_cost + steps[word].cost, steps[word].next};
+  }
+
+  void check() const {
+    constexpr int kHighestOrder = 64;
+    require(states.size() >= 2 && states[0].first_arc == 0, "the n-gram has no states");
+    const size_t count = states.size() - 1;
+    require(words.size() == steps.size() && size_t(states[count].first_arc) == words.size(),
+            "the n-gram's arrays differ in length");
+    std::vector<uint8_t> order(count, 0);
+    for (size_t s = 0; s < count; ++s) {
+      require(states[s].first_arc <= states[s + 1].first_arc, "the n-gram's arcs are out of order");
+      require(s == 0 || (in_range(states[s].backoff, s) && is_cost(states[s].backoff_cost)),
+              "an n-gram state has a bad back-off");
+      if (s > 0) order[s] = order[states[s].backoff] + 1;
+      require(order[s] < kHighestOrder, "the n-gram's order is too high");
+    }
+    for (const LmStep& step : steps) {
+      require(in_range(step.next, count) && is_cost(step.cost), "the n-gram has a bad arc");
+    }
+    require(in_range(start, count) && in_range(end_word, vocabulary_size()),
+            "the n-gram has no start or no end");
+  }
+
+  // A binary search with no branch on the data: its outcome cannot be predicted.
+  int32_t find_arc(History history, int32_t word) const {
+    int32_t arc = states[history].first_arc;
+    int32_t count = states[history + 1].first_arc - arc;
+    if (count == 0) return kNone;
+    while (count > 1) {
+      const int32_t half = count / 2;
+      __builtin_prefetch(&words[arc + half / 2]);
+      __builtin_prefetch(&words[arc + half + half / 2]);
+      arc += words[arc + half] <= word ? half : 0;
+      count -= half;
+    }
+    return words[arc] == word ? arc : kNone;
+  }
+};
+
+// Composes the graph with an n-gram on the fly; without one, the graph's weights are all there is.
+// A word is tried in the same history for several frames in a row, so a small direct-mapped cache
+// answers most lookups.
+class LanguageModel {
+ public:
+  LanguageModel(const std::optional<NGram>& ngram, std::span<const int32_t> lm_words)
+      : ngram_(ngram), lm_words_(lm_words), cache_(ngram ? size_t{1} << kCacheBits : 0) {}
+
+  History start() const { return ngram_ ? ngram_->start : 0; }
+
+  // An arc's cost in the composed graph.
+  template <class Gate>
+  LmStep through(const Gate& gate, History history) {
+    if (gate.word == 0 || !ngram_) return {gate.cost, history};
+    const LmStep step = cached(history, gate.word);
+    return {gate.cost + step.cost, step.next};
+  }
+
+  float finish(History history) const {
+    return ngram_ ? ngram_->lookup(history, ngram_->end_word).cost : 0;
+  }
+
+ private:
+  static constexpr int kCacheBits = 14;
+
+  struct Entry {
+    History history = kNone;
+    WordId word = 0;
+    LmStep step{};
+  };
+
+  LmStep cached(History history, WordId word) {
+    Entry& entry = cache_[hash_pair(history, word) >> (64 - kCacheBits)];
+    if (entry.history != history || entry.word != word)
+      entry = {history, word, look_up(history, word)};
+    return entry.step;
+  }
+
+  // Backing off goes through the cache too: many histories end alike.
+  [[gnu::noinline]] LmStep look_up(History history, WordId word) {
+    const int32_t lm_word = lm_words_[word];
+    const int32_t arc = history ? ngram_->find_arc(history, lm_word) : lm_word;
+    if (arc != kNone) return ngram_->steps[arc];
+    const auto [_, backoff, backoff_cost] = ngram_->states[history];
+    const LmStep step = backoff ? cached(backoff, word) : ngram_->steps[lm_word];
+    return {backoff_cost + step.cost, step.next};
+  }
+
+  std::optional<NGram> ngram_;
+  std::span<const int32_t> lm_words_;
+  std::vector<Entry> cache_;
+};
+
+}  // namespace leanbeam

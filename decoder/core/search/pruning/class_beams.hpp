@@ -1,0 +1,109 @@
+// Beams against the best hypothesis of a class (Pylkkönen 2005, sections 2.3 and 3).
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <span>
+
+#include "base/common.hpp"
+
+namespace leanbeam {
+
+// One number for each criterion: its beam, or a hypothesis's deficit in its class.
+struct ByClass {
+  float word_end, depth, word_count, fan_in;
+};
+
+class ClassBeams {
+ public:
+  // Depths are the fewest HMM states since a word boundary. With none, the criteria are off.
+  ClassBeams(ByClass beams, std::span<const uint8_t> state_depth,
+             std::span<const uint8_t> arc_depth)
+      : beams_(beams), state_depth_(state_depth), arc_depth_(arc_depth) {}
+
+  bool is_on() const { return !state_depth_.empty(); }
+
+  bool limits_tokens() const {
+    return is_on() && std::min({beams_.depth, beams_.word_count, beams_.fan_in}) < kInfinity;
+  }
+
+  template <class Nodes>
+  void survey_nodes(const Nodes& nodes) {
+    best_word_end_ = kInfinity;
+    for (const auto& node : nodes) {
+      if (ends_word(node.state)) best_word_end_ = std::min(best_word_end_, node.cost + node.ahead);
+    }
+  }
+
+  template <class Node>
+  float word_end_deficit(const Node& node) const {
+    return ends_word(node.state) ? node.cost + node.ahead - best_word_end_ : 0;
+  }
+
+  template <class Node>
+  bool admits(const Node& node) const {
+    return word_end_deficit(node) <= beams_.word_end;
+  }
+
+  // What the classes need to know of a hypothesis within an arc.
+  struct Member {
+    uint8_t arc_depth, hmm_state, words;
+    float outlook;
+  };
+
+  // Hotwords add states and arcs, which count as deep.
+  uint8_t depth(ArcId arc) const {
+    return in_range(arc, arc_depth_.size()) ? arc_depth_[arc] : 255;
+  }
+
+  template <class Tokens>
+  void survey_tokens(const Tokens& tokens) {
+    by_depth_.fill(kInfinity);
+    by_words_.fill(kInfinity);
+    by_fan_in_.fill(kInfinity);
+    for (const auto& token : tokens) count(token.member());
+  }
+
+  void count(const Member& m) {
+    lower(by_depth_[level(m)], m.outlook);
+    lower(by_words_[m.words % kClasses], m.outlook);
+    lower(by_fan_in_[m.arc_depth == 0], m.outlook);
+  }
+
+  ByClass deficits(const Member& m) const {
+    const std::array<float, 2> fan_in{0, m.outlook - by_fan_in_[1]};
+    return {0, m.outlook - by_depth_[level(m)], m.outlook - by_words_[m.words % kClasses],
+            fan_in[m.arc_depth == 0]};
+  }
+
+  bool admits(const Member& m) const {
+    const ByClass behind = deficits(m);
+    return (behind.depth <= beams_.depth) & (behind.word_count <= beams_.word_count) &
+           (behind.fan_in <= beams_.fan_in);
+  }
+
+ private:
+  static constexpr size_t kClasses = 32;
+
+  // A new best is rare, and a store for each token would make it wait for the last.
+  static void lower(float& best, float outlook) {
+    if (outlook < best) [[unlikely]] {
+      best = outlook;
+    }
+  }
+
+  bool ends_word(StateId s) const { return in_range(s, state_depth_.size()) && !state_depth_[s]; }
+
+  // As in the paper, two depths make a level.
+  static size_t level(const Member& m) {
+    return std::min<size_t>((m.arc_depth + m.hmm_state) / 2, kClasses - 1);
+  }
+
+  ByClass beams_;
+  std::span<const uint8_t> state_depth_, arc_depth_;
+  std::array<float, kClasses> by_depth_{}, by_words_{};
+  std::array<float, 2> by_fan_in_{};
+  float best_word_end_ = 0;
+};
+
+}  // namespace leanbeam

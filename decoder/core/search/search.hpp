@@ -1,0 +1,55 @@
+// What the bindings see of the search.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "acoustics/scores.hpp"
+#include "graph/compiled_graph.hpp"
+#include "search/lattice_recorder.hpp"
+#include "search/observers/trace.hpp"
+#include "search/observers/watch.hpp"
+#include "search/pruning/class_beams.hpp"
+#include "search/pruning/frame_beam.hpp"
+
+namespace leanbeam {
+
+struct SearchOptions {
+  PruningOptions pruning;
+  ClassBeams classes;
+  std::optional<float> lattice_beam;
+  float look_ahead;
+  bool trace;
+};
+
+struct Outcome {
+  std::vector<Step> steps;
+  double cost = 0;
+  bool complete = false;  // The path ends in a final state.
+  size_t settled = 0;     // From `peek`: how many steps no later frame can change.
+  int32_t frames = 0;
+  int64_t evaluated = 0;  // Tokens, summed over frames.
+  std::optional<RecordedLattice> lattice;
+  Census census;
+  std::vector<Sighting> sightings;
+};
+
+class Search {
+ public:
+  virtual ~Search() = default;
+  // With the class beams on, it notes for each frame how the path `watched` fares.
+  virtual void begin(std::span<const Step> watched) = 0;
+  virtual void advance(const Frames& frames) = 0;
+  // Gives the look-ahead, if there is one, the same frames some way ahead of `advance`.
+  virtual void preview(const Frames& frames) = 0;
+  // The best path so far, which may end within an arc.
+  virtual Outcome peek() = 0;
+  virtual Outcome finish() = 0;
+  virtual double seconds_in_model() const = 0;
+};
+
+std::unique_ptr<Search> make_search(const Network& network, const SearchOptions& options);
+
+}  // namespace leanbeam

@@ -1,0 +1,75 @@
+// The scaled acoustic costs of one frame.
+#pragma once
+
+#include <algorithm>
+#include <span>
+#include <string>
+#include <tuple>
+
+#include "base/common.hpp"
+#include "base/vectors.hpp"
+
+namespace leanbeam {
+
+// Stands in for the cost of a score of minus infinity, so that no frame can end every path.
+inline constexpr float kImpossible = 1e4f;
+
+// A set of units in which those 32 apart share a bit, so it may hold more than was put in.
+using UnitSet = uint32_t;
+inline constexpr UnitSet kAllUnits = ~UnitSet{0};
+
+inline UnitSet unit_bit(uint32_t unit) { return UnitSet{1} << unit % 32; }
+
+// A frame's shortlist holds the units within `token_beam` of its best, before the acoustic scale.
+// Only those may open an arc.
+class UnitCost {
+ public:
+  // Reading the whole row here also brings it into the cache for the scattered reads that follow.
+  UnitCost(std::span<const float> scores, float acoustic_scale, float token_beam, int32_t frame)
+      : scores_(scores.data()), scale_(-acoustic_scale) {
+    const float best = highest(scores.data(), scores.size());
+    if (best == kInfinity) {
+      throw std::invalid_argument("frame " + std::to_string(frame) +
+                                  " has a score that is NaN or +inf");
+    }
+    lowest_ = cost_of(best);
+    if (token_beam < kInfinity) make_shortlist(scores, best, best - token_beam);
+  }
+
+  float operator()(int32_t unit) const { return cost_of(scores_[unit]); }
+  float lowest() const { return lowest_; }
+
+  bool is_best(int32_t unit) const { return (*this)(unit) == lowest_; }
+
+  UnitSet best_units() const { return listed_ ? best_units_ : kAllUnits; }
+  UnitSet shortlist() const { return shortlist_; }
+  bool is_listed(int32_t unit) const { return scores_[unit] >= least_score_; }
+  bool is_certain(int32_t unit) const { return listed_ == 1 && is_listed(unit); }
+
+ private:
+  float cost_of(float score) const { return std::min(scale_ * score, kImpossible); }
+
+  void make_shortlist(std::span<const float> scores, float best, float least) {
+    least_score_ = least;
+    std::tie(shortlist_, best_units_, listed_) = run_vectorised([=] {
+      UnitSet units = 0, best_units = 0;
+      uint32_t count = 0;
+      for (uint32_t unit = 0; unit < uint32_t(scores.size()); ++unit) {
+        const uint32_t listed = scores[unit] >= least;
+        units |= listed << unit % 32;
+        best_units |= uint32_t(scores[unit] == best) << unit % 32;
+        count += listed;
+      }
+      return std::tuple(units, best_units, count);
+    });
+  }
+
+  const float* scores_;
+  float scale_;
+  float lowest_;
+  float least_score_ = -kInfinity;
+  UnitSet shortlist_ = kAllUnits, best_units_ = kAllUnits;
+  uint32_t listed_ = 0;
+};
+
+}  // namespace leanbeam
