@@ -6,8 +6,8 @@ from leanbeam.decoder.pruning.config import CLASS_BEAMS
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.io.files import check_writable
 from leanbeam.scripts import common
-from leanbeam.training.calibrate import QUANTILE, calibrate_corpus, make_watcher
-from leanbeam.training.report import markdown
+from leanbeam.training.calibration.calibrate import QUANTILE, calibrate_corpus, make_watcher
+from leanbeam.training.evaluation.report import markdown
 
 
 @click.command(epilog=common.INPUT_HELP)

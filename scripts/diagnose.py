@@ -14,9 +14,9 @@ from leanbeam.formats.errors import Error, MismatchError, OptionError
 from leanbeam.formats.io.files import check_writable, write_text
 from leanbeam.formats.io.text import read_transcripts
 from leanbeam.scripts import common
-from leanbeam.training.diagnosis import Diagnosis, Doctor
-from leanbeam.training.diagnosis_page import CurvePoint, page, verdict
-from leanbeam.training.sweep import word_errors
+from leanbeam.training.evaluation.diagnosis import Diagnosis, Doctor
+from leanbeam.training.evaluation.diagnosis_page import CurvePoint, page, verdict
+from leanbeam.training.evaluation.sweep import word_errors
 
 _WIDER, _STEPS = 1.2, 3
 

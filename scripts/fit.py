@@ -8,10 +8,10 @@ from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.io.files import check_writable
 from leanbeam.graphs.graph import Graph
 from leanbeam.scripts import common
-from leanbeam.training.fit import Request, fit_corpus
-from leanbeam.training.objective import OBJECTIVES
-from leanbeam.training.risk import RISKS
-from leanbeam.training.summary import describe, shortfall
+from leanbeam.training.pruning.fit import Request, fit_corpus
+from leanbeam.training.pruning.objective import OBJECTIVES
+from leanbeam.training.pruning.risk import RISKS
+from leanbeam.training.pruning.summary import describe, shortfall
 
 
 def share(text: str) -> float:

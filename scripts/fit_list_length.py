@@ -11,8 +11,8 @@ from leanbeam.formats.errors import Error, MismatchError
 from leanbeam.formats.io.files import check_writable
 from leanbeam.formats.io.text import read_transcripts
 from leanbeam.scripts import common, word_lists
-from leanbeam.training.list_length import fit_list_length
-from leanbeam.training.report import percent
+from leanbeam.training.calibration.list_length import fit_list_length
+from leanbeam.training.evaluation.report import percent
 
 
 @click.command(epilog=common.INPUT_HELP)

@@ -6,7 +6,7 @@ from leanbeam.decoder.acoustics.sources import whole_matrix
 from leanbeam.decoder.jobs.workers import map_corpus
 from leanbeam.formats.corpus import Utterance, open_corpus
 from leanbeam.scripts import common, word_lists
-from leanbeam.training.list_length import ListLength
+from leanbeam.training.calibration.list_length import ListLength
 
 
 @click.command(epilog=common.INPUT_HELP)

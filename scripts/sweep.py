@@ -13,8 +13,8 @@ from leanbeam.formats.io.files import write_text
 from leanbeam.formats.io.text import read_transcripts
 from leanbeam.graphs.graph import Graph
 from leanbeam.scripts import common
-from leanbeam.training import report
-from leanbeam.training.sweep import run_side_by_side
+from leanbeam.training.evaluation import report
+from leanbeam.training.evaluation.sweep import run_side_by_side
 
 _PLAIN_SHARES = (0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2)
 _LEARNED_SHARES = (0.7, 0.8, 0.9, 1.0, 1.1)

@@ -9,7 +9,7 @@ from leanbeam.formats.errors import OptionError
 from leanbeam.formats.io.text import read_transcripts
 from leanbeam.graphs.graph import Graph
 from leanbeam.scripts import common, second_pass
-from leanbeam.training.tune import Tuning
+from leanbeam.training.tuning.tune import Tuning
 
 
 @click.command(epilog=common.INPUT_HELP)

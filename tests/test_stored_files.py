@@ -10,7 +10,7 @@ from tiny_kaldi import scores_for
 
 import leanbeam
 from leanbeam.decoder.preselection import LIST_INPUTS
-from leanbeam.training.list_length import ListLength
+from leanbeam.training.calibration.list_length import ListLength
 
 COST = math.log(10) * (1.5 + 0.25 + 1.5 + 1.5) + 15 * math.log(2)
 

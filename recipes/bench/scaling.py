@@ -23,7 +23,7 @@ from leanbeam.decoder.jobs.progress import Progress
 from leanbeam.decoder.pruning.weights import SHIPPED
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.sphinx_model import SphinxModel
-from leanbeam.training.sweep import Run, run_side_by_side
+from leanbeam.training.evaluation.sweep import Run, run_side_by_side
 
 Rows = Iterator[tuple[str, str]]
 

@@ -16,9 +16,9 @@ from matplotlib.figure import Figure
 from pages import fill_page
 
 from leanbeam.formats.io.text import read_transcripts
-from leanbeam.training.curves import effort_at
-from leanbeam.training.report import markdown, percent, times
-from leanbeam.training.sweep import word_errors
+from leanbeam.training.evaluation.curves import effort_at
+from leanbeam.training.evaluation.report import markdown, percent, times
+from leanbeam.training.evaluation.sweep import word_errors
 
 PAIRS = (
     ("leanbeam, lattices", "LatticeFasterDecoder"),

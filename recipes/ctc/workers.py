@@ -8,7 +8,7 @@ from typing import Any
 from turns import Process
 
 from leanbeam.formats.io.text import read_transcripts
-from leanbeam.training.sweep import word_errors
+from leanbeam.training.evaluation.sweep import word_errors
 
 
 @dataclass(frozen=True)

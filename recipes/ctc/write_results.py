@@ -18,9 +18,9 @@ from pages import fill_page
 from leanbeam import Decoder
 from leanbeam.formats.io.text import read_transcripts
 from leanbeam.formats.tokens import read_tokens
-from leanbeam.training.curves import speed_up
-from leanbeam.training.report import markdown, percent, times
-from leanbeam.training.sweep import word_errors
+from leanbeam.training.evaluation.curves import speed_up
+from leanbeam.training.evaluation.report import markdown, percent, times
+from leanbeam.training.evaluation.sweep import word_errors
 
 Run = dict[str, Any]
 PEERS = ("flashlight", "pyctcdecode")

@@ -24,7 +24,7 @@ from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.io.text import read_transcripts
 from leanbeam.formats.kaldi.matrices import MATRIX
 from leanbeam.formats.kaldi.tables import read_table
-from leanbeam.training.report import markdown
+from leanbeam.training.evaluation.report import markdown
 
 MEASURE = Path(__file__).parents[1] / "measure.py"
 DIGITS_SCALE, LARGE_SCALE, WIDE_BEAM, EVERY = 0.083333, 0.1, 13, 30

@@ -15,8 +15,8 @@ from pages import fill_page
 from leanbeam.decoder.pruning.weights import SHIPPED
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.io.text import read_transcripts
-from leanbeam.training.report import markdown, percent
-from leanbeam.training.sweep import word_errors
+from leanbeam.training.evaluation.report import markdown, percent
+from leanbeam.training.evaluation.sweep import word_errors
 
 RATE, SECONDS, COPIES = 16000, 18 * 60, 10
 MEASURE = Path(__file__).parents[1] / "measure.py"

@@ -15,8 +15,8 @@ from variants import BEAMS, VARIANTS, Variant
 
 from leanbeam import Graph
 from leanbeam.formats.corpus import open_corpus
-from leanbeam.training.evidence import POSTERIOR_SCALE, Evidence
-from leanbeam.training.lattice_cache import LatticeCache
+from leanbeam.training.pruning.evidence import POSTERIOR_SCALE, Evidence
+from leanbeam.training.pruning.lattice_cache import LatticeCache
 
 PRIOR, SLOPE = 4, 2
 """Chosen on the tune set."""

@@ -14,7 +14,7 @@ from variants import BEAMS, FIGURE_1, VARIANTS
 from leanbeam import Decoder, Graph, Pruning
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.scripts.common import Bars
-from leanbeam.training.sweep import run_side_by_side
+from leanbeam.training.evaluation.sweep import run_side_by_side
 
 
 def curves(graph: Graph, work: Path) -> list[tuple[str, Decoder]]:

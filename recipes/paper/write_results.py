@@ -16,9 +16,9 @@ from pages import fill_page
 from variants import BEAMS, FIGURE_1, PAPER_PLAIN, TABLE_1, TABLE_2, Variant
 
 from leanbeam.formats.io.text import read_transcripts
-from leanbeam.training import report
-from leanbeam.training.report import PLAIN, Point, markdown, percent
-from leanbeam.training.sweep import Run, error_rate, word_errors
+from leanbeam.training.evaluation import report
+from leanbeam.training.evaluation.report import PLAIN, Point, markdown, percent
+from leanbeam.training.evaluation.sweep import Run, error_rate, word_errors
 
 FRAME_SHIFT = 0.01
 NARROW = (7.0, 8.0)

@@ -12,10 +12,10 @@ from leanbeam import Config, Graph, Pruning, fit
 from leanbeam.decoder.jobs.progress import Progress
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.io.text import read_transcripts
-from leanbeam.training import calibrate
-from leanbeam.training.evidence import POSTERIOR_SCALE, Evidence
-from leanbeam.training.fit import CHOICES
-from leanbeam.training.lattice_cache import LatticeCache
+from leanbeam.training.calibration import calibrate
+from leanbeam.training.pruning.evidence import POSTERIOR_SCALE, Evidence
+from leanbeam.training.pruning.fit import CHOICES
+from leanbeam.training.pruning.lattice_cache import LatticeCache
 
 CALIBRATE_EVERY, HORI_CONSTANTS = 8, (4, 2)
 

@@ -17,11 +17,11 @@ from pages import fill_page
 from leanbeam import Config, Pruning
 from leanbeam.decoder.pruning.config import CLASS_BEAMS
 from leanbeam.formats.io.text import read_transcripts
-from leanbeam.training import report
-from leanbeam.training.curves import speed_up
-from leanbeam.training.list_length import fit_list_length
-from leanbeam.training.report import markdown, percent, times
-from leanbeam.training.sweep import Run, word_errors
+from leanbeam.training.calibration.list_length import fit_list_length
+from leanbeam.training.evaluation import report
+from leanbeam.training.evaluation.curves import speed_up
+from leanbeam.training.evaluation.report import markdown, percent, times
+from leanbeam.training.evaluation.sweep import Run, word_errors
 
 PLOTTED = (m.PLAIN, m.HISTOGRAM, m.CALIBRATED, m.NETWORK, *m.CURVES)
 MISSES, EFFORT = 0.02, 0.8

@@ -17,7 +17,7 @@ from leanbeam.decoder.acoustics.sources import whole_matrix
 from leanbeam.decoder.pruning.weights import shipped_pruning
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.io.text import read_transcripts
-from leanbeam.training.sweep import word_errors
+from leanbeam.training.evaluation.sweep import word_errors
 
 PLAIN_COUNT, SEGMENT_COUNT = 500, 50
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from leanbeam import Result
-from leanbeam.training.sweep import word_errors
-from leanbeam.training.tune_rescoring import are_right
+from leanbeam.training.evaluation.sweep import word_errors
+from leanbeam.training.tuning.rescoring import are_right
 
 
 class Tally:

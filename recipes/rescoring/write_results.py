@@ -16,8 +16,8 @@ from matplotlib.figure import Figure
 from pages import fill_page
 
 from leanbeam.formats.io.text import read_transcripts
-from leanbeam.training.report import markdown, percent, times
-from leanbeam.training.tune_rescoring import normalised_cross_entropy
+from leanbeam.training.evaluation.report import markdown, percent, times
+from leanbeam.training.tuning.rescoring import normalised_cross_entropy
 
 Row = dict[str, list[Any]]
 OURS_AND_PAPER = "ms", "Accuracy", "Paper: s", "Paper: accuracy"

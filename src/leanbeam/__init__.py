@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from leanbeam.formats.errors import Error as Error
     from leanbeam.formats.transcripts import Word as Word
     from leanbeam.graphs.graph import Graph as Graph
-    from leanbeam.training.calibrate import calibrate as calibrate
-    from leanbeam.training.fit import fit as fit
+    from leanbeam.training.calibration.calibrate import calibrate as calibrate
+    from leanbeam.training.pruning.fit import fit as fit
 
 # Each is imported on first use, so that a command loads only what it needs.
 _HOMES = {
@@ -40,8 +40,8 @@ _HOMES = {
     "Word": "formats.transcripts",
     "align": "decoder.alignment",
     "build_graph": "decoder.building",
-    "calibrate": "training.calibrate",
-    "fit": "training.fit",
+    "calibrate": "training.calibration.calibrate",
+    "fit": "training.pruning.fit",
 }
 __all__ = list(_HOMES)
 

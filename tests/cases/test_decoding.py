@@ -20,7 +20,7 @@ from leanbeam.decoder import stretches
 from leanbeam.decoder.jobs.passes import Passes
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.corpus import open_corpus
-from leanbeam.training.sweep import word_errors
+from leanbeam.training.evaluation.sweep import word_errors
 
 CTC = V1 / "ctc-graph"
 HAT = tiny_ctc.spoken("THE|HAT|")

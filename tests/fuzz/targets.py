@@ -38,7 +38,7 @@ from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.graphs.ngram import compile_ngram
 from leanbeam.scripts.kaldi import TOOLS
 from leanbeam.scripts.kaldi.runner import log, run_tool
-from leanbeam.training.list_length import ListLength
+from leanbeam.training.calibration.list_length import ListLength
 
 STORED = Path(__file__).parents[1] / "data"
 SCORES = tiny_kaldi.scores_for("xyyyx")

@@ -11,7 +11,7 @@ from leanbeam.decoder.acoustics.hugging_face import scorer as hugging_face
 from leanbeam.decoder.acoustics.sources import load_scorer
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.hugging_face import is_hugging_face
-from leanbeam.training.sweep import word_errors
+from leanbeam.training.evaluation.sweep import word_errors
 
 MODEL = "facebook/wav2vec2-base-960h"
 

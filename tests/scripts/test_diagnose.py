@@ -7,7 +7,7 @@ import pytest
 from support import run
 
 from leanbeam import Config, Decoder
-from leanbeam.training.diagnosis import Cause, Doctor
+from leanbeam.training.evaluation.diagnosis import Cause, Doctor
 
 HOSTILE = "<img/src=x/onerror=document.title='run'>&\"$rows"
 

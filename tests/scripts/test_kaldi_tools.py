@@ -15,7 +15,7 @@ from leanbeam.formats.io.text import read_transcripts
 from leanbeam.formats.symbols import read_symbols
 from leanbeam.graphs.transducers import Builder
 from leanbeam.scripts.kaldi import TOOLS
-from leanbeam.training.sweep import error_rate
+from leanbeam.training.evaluation.sweep import error_rate
 
 RECIPE = Path(__file__).parents[2] / "recipes/kaldi/decode.sh"
 LATTICE = "utt \n0\t1\t1\t1,10,2_1\n0\t1\t2\t3,4,6_5\n1\t2\t3\t0.5,0,4\n2\t0.25,1,3\n\n"

@@ -7,7 +7,7 @@ from support import SPEECH, lines_by_key, run
 import leanbeam
 from leanbeam import Decoder
 from leanbeam.decoder.preselection import LIST_INPUTS
-from leanbeam.training.list_length import ListLength, fit_list_length
+from leanbeam.training.calibration.list_length import ListLength, fit_list_length
 
 
 def test_the_loosest_thresholds_keep_every_best_path_with_less_work(en_us, clip_scores):

@@ -10,9 +10,9 @@ from leanbeam import Decoder, Error, Pruning
 from leanbeam.decoder.jobs.progress import Progress
 from leanbeam.decoder.pruning.weights import Crowd, shipped_pruning
 from leanbeam.formats.corpus import open_corpus
-from leanbeam.training.goals import compare_with_plain
-from leanbeam.training.held_back import HeldBack
-from leanbeam.training.sweep import word_errors
+from leanbeam.training.evaluation.sweep import word_errors
+from leanbeam.training.pruning.goals import compare_with_plain
+from leanbeam.training.pruning.held_back import HeldBack
 
 
 def test_lattices_are_made_once_and_the_fit_is_repeatable(small, clip_scores, tmp_path):

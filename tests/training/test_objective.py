@@ -5,10 +5,10 @@ import pytest
 from support import random_case
 
 from leanbeam.decoder.decoder import TracingDecoder
-from leanbeam.training.curves import effort_at, search_error_reduction, speed_up
-from leanbeam.training.objective import Constants, Objective
-from leanbeam.training.perceptron import train_greedily
-from leanbeam.training.risk import (
+from leanbeam.training.calibration.perceptron import train_greedily
+from leanbeam.training.evaluation.curves import effort_at, search_error_reduction, speed_up
+from leanbeam.training.pruning.objective import Constants, Objective
+from leanbeam.training.pruning.risk import (
     Table,
     TableSum,
     beam_losing,

@@ -5,8 +5,8 @@ from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 from leanbeam.decoder.pruning.weights import Pruning
-from leanbeam.training.curves import effort_at, speed_up
-from leanbeam.training.held_back import HeldBack, Trial
+from leanbeam.training.evaluation.curves import effort_at, speed_up
+from leanbeam.training.pruning.held_back import HeldBack, Trial
 
 WIDEST = 1.3
 """Times the graph's beam: the search from which `max_disagreement` counts."""

@@ -10,9 +10,9 @@ from leanbeam.decoder.jobs.workers import Workers, map_corpus
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.corpus import Corpus, Utterance
 from leanbeam.formats.errors import Error
-from leanbeam.training.evidence import Evidence, Share
-from leanbeam.training.held_back import HeldBack
-from leanbeam.training.lattice_cache import LatticeCache
+from leanbeam.training.pruning.evidence import Evidence, Share
+from leanbeam.training.pruning.held_back import HeldBack
+from leanbeam.training.pruning.lattice_cache import LatticeCache
 
 _LONGEST_PIECE = 40.0
 _HELD_BACK_UTTERANCES = 140

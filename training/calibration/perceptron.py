@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from leanbeam.formats.arrays import FloatArray
-from leanbeam.training.risk import sigmoid
+from leanbeam.training.pruning.risk import sigmoid
 from leanbeam.training.rprop import rprop
 
 _HIDDEN, _EPOCHS = 6, 80

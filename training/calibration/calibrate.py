@@ -20,8 +20,8 @@ from leanbeam.formats.corpus import Corpus, Utterance, open_corpus
 from leanbeam.formats.errors import Error, OptionError
 from leanbeam.formats.io.files import PathLike
 from leanbeam.graphs.graph import Graph
-from leanbeam.training.perceptron import train_greedily
-from leanbeam.training.survey import pieces
+from leanbeam.training.calibration.perceptron import train_greedily
+from leanbeam.training.pruning.survey import pieces
 
 QUANTILE = 0.99
 _MOST_EXAMPLES = 40_000

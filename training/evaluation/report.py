@@ -8,8 +8,8 @@ from pathlib import Path
 
 from leanbeam.formats.errors import Error
 from leanbeam.formats.io.files import replacing
-from leanbeam.training.curves import Curve, search_error_reduction, speed_up
-from leanbeam.training.sweep import Run, error_rate
+from leanbeam.training.evaluation.curves import Curve, search_error_reduction, speed_up
+from leanbeam.training.evaluation.sweep import Run, error_rate
 
 PLAIN = "plain"
 

@@ -13,8 +13,8 @@ from leanbeam.formats.corpus import Utterance
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.hmms import STAGES
 from leanbeam.graphs.positions import phone_stages
-from leanbeam.training.curves import speed_up
-from leanbeam.training.sweep import Run, run_side_by_side, word_errors
+from leanbeam.training.evaluation.curves import speed_up
+from leanbeam.training.evaluation.sweep import Run, run_side_by_side, word_errors
 
 _CLEAR_GAIN = 1.1  # A smaller difference on so little speech is noise.
 _WORK_FOR_PHONE_PAIR = 0.04

@@ -8,8 +8,15 @@ from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.pruning.weights import Pruning
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.graphs.graph import Graph
-from leanbeam.training.objective import Constants, Objective, margins
-from leanbeam.training.risk import Table, TableSum, beam_losing, risk_rows, share_beyond, work_rows
+from leanbeam.training.pruning.objective import Constants, Objective, margins
+from leanbeam.training.pruning.risk import (
+    Table,
+    TableSum,
+    beam_losing,
+    risk_rows,
+    share_beyond,
+    work_rows,
+)
 
 POSTERIOR_SCALE = {"work": 2.5, "paper": 0.5}
 """For each objective. Losing a near miss costs no word, so it is not worth work; but where the work

@@ -14,15 +14,15 @@ from leanbeam.formats.corpus import Corpus, open_corpus
 from leanbeam.formats.errors import OptionError
 from leanbeam.formats.io.files import PathLike
 from leanbeam.graphs.graph import Graph
-from leanbeam.training import goals
-from leanbeam.training.evidence import POSTERIOR_SCALE, Evidence
-from leanbeam.training.features import AHEAD, checked_features
-from leanbeam.training.held_back import look_ahead_work
-from leanbeam.training.lattice_cache import LatticeCache
-from leanbeam.training.objective import OBJECTIVES
-from leanbeam.training.risk import RISKS
-from leanbeam.training.summary import shortfall
-from leanbeam.training.survey import Survey, survey
+from leanbeam.training.pruning import goals
+from leanbeam.training.pruning.evidence import POSTERIOR_SCALE, Evidence
+from leanbeam.training.pruning.features import AHEAD, checked_features
+from leanbeam.training.pruning.held_back import look_ahead_work
+from leanbeam.training.pruning.lattice_cache import LatticeCache
+from leanbeam.training.pruning.objective import OBJECTIVES
+from leanbeam.training.pruning.risk import RISKS
+from leanbeam.training.pruning.summary import shortfall
+from leanbeam.training.pruning.survey import Survey, survey
 
 _log = logging.getLogger(__name__)
 _LEAST_LOSS = 1e-4  # Below this share of arcs, the lattices are too few to tell beams apart.

@@ -3,7 +3,7 @@
 from typing import Any
 
 from leanbeam.decoder.pruning.weights import Pruning
-from leanbeam.training.report import markdown, percent
+from leanbeam.training.evaluation.report import markdown, percent
 
 
 def describe(pruning: Pruning) -> str:

@@ -10,7 +10,7 @@ from leanbeam.decoder.preselection import LIST_INPUTS
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import FileError, located
 from leanbeam.formats.io.versioned import load_npz, save_npz
-from leanbeam.training.perceptron import Perceptron, train_greedily
+from leanbeam.training.calibration.perceptron import Perceptron, train_greedily
 
 _FORMAT = "leanbeam list length"
 _FORMAT_VERSION = 1

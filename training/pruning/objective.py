@@ -8,8 +8,8 @@ import numpy as np
 from leanbeam.decoder.pruning.weights import ARC_FEATURES, Crowd, Pruning, crowd_radius
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.graphs.graph import Graph
-from leanbeam.training.features import CROWD, RIVAL, SHARED, arc_classes
-from leanbeam.training.risk import Table, sigmoid
+from leanbeam.training.pruning.features import CROWD, RIVAL, SHARED, arc_classes
+from leanbeam.training.pruning.risk import Table, sigmoid
 from leanbeam.training.rprop import rprop
 
 EPOCHS = 40

@@ -11,8 +11,8 @@ from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.rescoring.options import Weights
 from leanbeam.decoder.rescoring.rescorer import Rescorer
 from leanbeam.formats.arrays import BoolArray, FloatArray, IntArray
-from leanbeam.training.risk import sigmoid
-from leanbeam.training.sweep import word_errors
+from leanbeam.training.evaluation.sweep import word_errors
+from leanbeam.training.pruning.risk import sigmoid
 
 GRID = (
     np.array([0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.6, 0.8, 1, 1.2, 1.5]),

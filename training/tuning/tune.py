@@ -19,8 +19,8 @@ from leanbeam.formats.arrays import IntArray
 from leanbeam.formats.corpus import Corpus, Utterance
 from leanbeam.formats.errors import MismatchError
 from leanbeam.graphs.graph import Graph
-from leanbeam.training.sweep import word_errors
-from leanbeam.training.tune_rescoring import GRID, UNCHANGED, Judged, calibrate, list_errors
+from leanbeam.training.evaluation.sweep import word_errors
+from leanbeam.training.tuning.rescoring import GRID, UNCHANGED, Judged, calibrate, list_errors
 
 _log = logging.getLogger(__name__)
 _WIDER = 1.2

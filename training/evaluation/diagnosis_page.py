@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from leanbeam.training.diagnosis import Cause, Diagnosis, Pair
-from leanbeam.training.report import percent
+from leanbeam.training.evaluation.diagnosis import Cause, Diagnosis, Pair
+from leanbeam.training.evaluation.report import percent
 
 _CLASSES = {Cause.SEARCH: "search", Cause.MODEL: "model", Cause.LEXICON: "lexicon", None: "right"}
 _STRIP_POINTS = 300

@@ -1,0 +1,1 @@
+"""Thresholds and small networks that set the effort of a search."""

@@ -1,0 +1,1 @@
+"""Measuring a search, and explaining its errors."""

@@ -1,0 +1,1 @@
+"""Fitting pruning weights."""
