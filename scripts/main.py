@@ -23,6 +23,6 @@ def main() -> int:
         from leanbeam.scripts.kaldi.runner import run_tool
 
         return run_tool(program, words)
-    from leanbeam.scripts.commands import run_command
+    from leanbeam.scripts.cli import run_command
 
     return run_command()

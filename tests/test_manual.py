@@ -16,7 +16,7 @@ import tiny_ctc
 from support import LEANBEAM, SPEECH, sentence_arpa
 
 import leanbeam
-from leanbeam.scripts.commands import cli
+from leanbeam.scripts.cli import cli
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -10,7 +10,7 @@ from support import LEANBEAM, SPEECH, lines_by_key, run, sentence_arpa
 
 from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE
 from leanbeam.formats.kaldi.tables import read_table
-from leanbeam.scripts.commands import COMMANDS
+from leanbeam.scripts.cli import COMMANDS
 
 
 def test_the_main_job(tmp_path, spoken):
@@ -125,7 +125,7 @@ def test_help_shows_an_example(command):
 
 def test_decoding_does_not_load_openfst(small):
     program = (
-        f"import sys, leanbeam.scripts.transcribe;"
+        f"import sys, leanbeam.scripts.commands.transcribe;"
         f"leanbeam.Decoder('{small.folder}').decode('{SPEECH}/clip1.opus');"
         "sys.exit('pywrapfst' in sys.modules)"
     )

@@ -1,0 +1,1 @@
+"""leanbeam's own commands, one file for each."""
