@@ -12,8 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-import tiny_ctc
-from support import LEANBEAM, SPEECH, sentence_arpa
+from support import LEANBEAM, SPEECH, sentence_arpa, tiny_ctc
 
 import leanbeam
 from leanbeam.scripts.cli import cli

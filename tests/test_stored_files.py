@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 from support import V1
-from tiny_ctc import frames
-from tiny_kaldi import scores_for
+from support.tiny_ctc import frames
+from support.tiny_kaldi import scores_for
 
 import leanbeam
 from leanbeam.decoder.preselection import LIST_INPUTS

@@ -9,10 +9,15 @@ import struct
 import numpy as np
 import pytest
 import pywrapfst
-import tiny_ctc
-import tiny_kaldi
-import tiny_sphinx
-from support import WORDS, kenlm_model, random_arpa, sentence_arpa
+from support import (
+    WORDS,
+    kenlm_model,
+    random_arpa,
+    sentence_arpa,
+    tiny_ctc,
+    tiny_kaldi,
+    tiny_sphinx,
+)
 
 import leanbeam
 from leanbeam.formats.corpus import open_corpus

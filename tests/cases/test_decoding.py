@@ -12,8 +12,7 @@ import numpy as np
 import pytest
 import soundfile
 import soxr
-import tiny_ctc
-from support import SPEECH, V1, lines_by_key, run
+from support import SPEECH, V1, lines_by_key, run, tiny_ctc
 
 import leanbeam
 from leanbeam.decoder import stretches

@@ -8,8 +8,7 @@ import subprocess
 
 import numpy as np
 import pytest
-import tiny_ctc
-from support import LEANBEAM, SPEECH, V1, run, wait_for
+from support import LEANBEAM, SPEECH, V1, run, tiny_ctc, wait_for
 
 from leanbeam.formats.io.journal import Journal
 

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from tiny_ctc import CHARACTERS, SENTENCES, frames, graph_of, spoken
+from support.tiny_ctc import CHARACTERS, SENTENCES, frames, graph_of, spoken
 
 import leanbeam
 from leanbeam import Decoder, Error, Graph, Word

@@ -11,10 +11,7 @@ from pathlib import Path
 import kaldiio
 import numpy as np
 import soundfile
-import tiny_ctc
-import tiny_kaldi
-import tiny_sphinx
-from support import random_arpa, random_lattice, sentence_arpa
+from support import random_arpa, random_lattice, sentence_arpa, tiny_ctc, tiny_kaldi, tiny_sphinx
 
 import leanbeam
 from leanbeam.decoder.acoustics.kaldi.gmm import GmmScorer

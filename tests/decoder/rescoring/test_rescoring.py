@@ -15,7 +15,7 @@ from support import (
     sentence_arpa,
     walk_all_paths,
 )
-from tiny_ctc import SENTENCES, frames, graph_of
+from support.tiny_ctc import SENTENCES, frames, graph_of
 
 import leanbeam
 from leanbeam import Decoder, Error, Rescorer

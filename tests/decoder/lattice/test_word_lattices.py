@@ -8,7 +8,7 @@ import pytest
 import pywrapfst
 from rapidfuzz.distance import Levenshtein
 from support import WORDS, random_lattice, walk_all_paths
-from tiny_ctc import frames, graph_of
+from support.tiny_ctc import frames, graph_of
 
 import leanbeam
 from leanbeam import Decoder, Error, Lattice, Word

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 from support import SPEECH, lines_by_key, run, sentence_arpa
-from tiny_ctc import CHARACTERS, SENTENCES, frames, spoken
+from support.tiny_ctc import CHARACTERS, SENTENCES, frames, spoken
 
 from leanbeam import Graph
 from leanbeam.decoder.acoustics.hugging_face import scorer as hugging_face

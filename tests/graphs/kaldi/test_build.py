@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 import pywrapfst
-from tiny_kaldi import grammar, scores_for, write_system
+from support.tiny_kaldi import grammar, scores_for, write_system
 
 from leanbeam import Decoder, Error, Lattice, Pruning, build_graph
 from leanbeam.formats.io.text import read_transcripts

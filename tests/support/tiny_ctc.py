@@ -1,9 +1,9 @@
 """Made-up CTC systems, and scores that say exactly what a test wants."""
 
 import numpy as np
-from support import sentence_arpa
 
 import leanbeam
+from support import sentence_arpa
 
 CHARACTERS = ["<pad>", "<unk>", "|", *"ABCDEFGHIJKLMNOPQRSTUVWXYZ'"]
 SENTENCES = [

@@ -20,9 +20,9 @@ from leanbeam.graphs.graph import Graph, Settings
 from leanbeam.graphs.hmms import Hmms
 from leanbeam.graphs.ngram import compile_ngram
 
-SPEECH = Path(__file__).parent / "data" / "speech"
+SPEECH = Path(__file__).parents[1] / "data" / "speech"
 LEANBEAM = str(Path(sys.executable).with_name("leanbeam"))
-V1 = Path(__file__).parent / "data" / "v1"
+V1 = Path(__file__).parents[1] / "data" / "v1"
 WORDS = ["a", "b", "c"]
 UNITS = 6
 

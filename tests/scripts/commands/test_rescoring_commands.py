@@ -4,7 +4,7 @@ from collections import defaultdict
 import numpy as np
 import pytest
 from support import LEANBEAM, SPEECH, lines_by_key, run, sentence_arpa
-from tiny_ctc import SENTENCES, frames, graph_of
+from support.tiny_ctc import SENTENCES, frames, graph_of
 
 from leanbeam import Graph, Lattice
 from leanbeam.formats.kaldi.tables import read_table

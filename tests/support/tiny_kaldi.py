@@ -4,9 +4,9 @@ import struct
 
 import numpy as np
 import pywrapfst as fst
-from support import arpa_text
 
 from leanbeam.graphs.transducers import Builder
+from support import arpa_text
 
 PHONES = ["<eps>", "x", "y", "#0", "#1"]
 WORDS = ["<eps>", "ex", "why", "both", "#0"]

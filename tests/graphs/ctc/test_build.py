@@ -8,7 +8,7 @@ import pytest
 import pywrapfst as fst
 import sentencepiece
 from support import arpa_text, kenlm_model, random_arpa
-from tiny_ctc import CHARACTERS, frames, graph_of, spoken
+from support.tiny_ctc import CHARACTERS, frames, graph_of, spoken
 
 import leanbeam
 from leanbeam import Decoder, Error

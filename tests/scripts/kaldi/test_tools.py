@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import pywrapfst as fst
 from support import lines_by_key, run
-from tiny_kaldi import grammar, scores_for, write_system
+from support.tiny_kaldi import grammar, scores_for, write_system
 
 from leanbeam import Lattice, build_graph
 from leanbeam.formats.io.text import read_transcripts
@@ -17,7 +17,7 @@ from leanbeam.graphs.transducers import Builder
 from leanbeam.scripts.kaldi import TOOLS
 from leanbeam.training.evaluation.sweep import error_rate
 
-RECIPE = Path(__file__).parents[2] / "recipes/kaldi/decode.sh"
+RECIPE = Path(__file__).parents[3] / "recipes/kaldi/decode.sh"
 LATTICE = "utt \n0\t1\t1\t1,10,2_1\n0\t1\t2\t3,4,6_5\n1\t2\t3\t0.5,0,4\n2\t0.25,1,3\n\n"
 
 

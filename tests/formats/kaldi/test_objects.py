@@ -5,7 +5,7 @@ import kaldiio
 import numpy as np
 import pytest
 import pywrapfst as fst
-from tiny_kaldi import MODEL, grammar
+from support.tiny_kaldi import MODEL, grammar
 
 from leanbeam import Decoder, Error, Lattice, build_graph
 from leanbeam.decoder.acoustics.kaldi.gmm import GmmScorer
