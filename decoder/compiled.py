@@ -60,7 +60,7 @@ class Network:
 def make_network(graph: Graph, offsets: FloatArray, options: SearchOptions) -> Network:
     hmms, units, ctc = graph.hmms, graph.settings.num_units, graph.ctc
     with located(graph.name), core_errors(FileError):
-        if len(graph.lookahead) != len(graph.words):
+        if len(graph.unigram_costs) != len(graph.words):
             raise FileError("the word tables differ in length")
         if options.look_ahead and not graph.can_look_ahead:
             raise FileError("it has no phones to look ahead with")
@@ -82,10 +82,10 @@ def make_network(graph: Graph, offsets: FloatArray, options: SearchOptions) -> N
             hmms.transitions * (options.acoustic_scale if hmms.acoustic_transitions else 1),
             core_ngram(graph.ngram) if graph.ngram else None,
             graph.lm_words,
-            graph.lookahead,
+            graph.unigram_costs,
             ctc.blank if ctc else -1,
             ctc.separator if ctc and ctc.separator is not None else -1,
-            ctc.places if ctc else np.zeros(0, np.uint8),
+            ctc.regions if ctc else np.zeros(0, np.uint8),
         )
         core = _core.Network(arrays, offsets, options.acoustic_scale, options.word_penalty, LM_HOPE)
     return Network(graph, core, WordReader.of_lattices(graph))

@@ -86,7 +86,7 @@ class ReferenceSearch:
             lm_cost, following = 0.0, history
             if graph.ngram:
                 lm_cost, following = lookup(graph.ngram, history, graph.lm_words[word])
-            cost += lm_cost - float(graph.lookahead[word]) + graph.settings.word_penalty
+            cost += lm_cost - float(graph.unigram_costs[word]) + graph.settings.word_penalty
             yield arc, following, path.plus(cost, graph.words[word])
 
     def advance(self, tokens: Tokens, nodes: Nodes, costs: FloatArray, limit: float) -> Tokens:

@@ -3,11 +3,9 @@
 The compiled core checks for itself whatever it indexes with.
 """
 
-from __future__ import annotations
-
 import math
 from types import UnionType
-from typing import TYPE_CHECKING, Any, get_args, get_origin, get_type_hints
+from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -17,9 +15,7 @@ from leanbeam.graphs.ctc.alphabet import LETTERS
 from leanbeam.graphs.ctc.spelling import Ctc
 from leanbeam.graphs.hmms import Position
 from leanbeam.graphs.ngram import STATE, STEP
-
-if TYPE_CHECKING:
-    from leanbeam.graphs.graph import Graph
+from leanbeam.graphs.parts import GraphParts
 
 _MOST_LABELS = 1 << 24
 _RECORDS = {"fst.arcs": ARC, "ngram.states": STATE, "ngram.steps": STEP}
@@ -34,7 +30,7 @@ def check_layout(name: str, array: Any) -> None:
     _require(array.dtype in dtypes and array.ndim == axes, name)
 
 
-def check_graph(graph: Graph) -> None:
+def check_graph(graph: GraphParts) -> None:
     for part in filter(None, (graph.settings, graph.fst, graph.hmms, graph.ngram, graph.ctc)):
         for name, kind in get_type_hints(type(part)).items():
             value = getattr(part, name)
@@ -48,14 +44,14 @@ def check_graph(graph: Graph) -> None:
     first = fst.first_arc
     in_order = len(first) == fst.num_states + 1 and (first[:-1] <= first[1:]).all()
     _require(in_order and first[0] == 0 and first[-1] == len(fst.arcs), "fst.first_arc")
-    _require(len(graph.lookahead) == words, "lookahead")
+    _require(len(graph.unigram_costs) == words, "lookahead")
     if graph.ngram:
         _require(len(graph.lm_words) == words, "lm_words")
     if graph.ctc:
         _check_ctc(graph.ctc, graph)
 
 
-def _check_settings(graph: Graph) -> None:
+def _check_settings(graph: GraphParts) -> None:
     settings = graph.settings
     for name, holds in {
         "frame_shift": 0 < settings.frame_shift < 1000,
@@ -67,7 +63,7 @@ def _check_settings(graph: Graph) -> None:
             raise FileError(f"{name} in graph.json cannot be {getattr(settings, name)}")
 
 
-def _check_hmms(graph: Graph) -> None:
+def _check_hmms(graph: GraphParts) -> None:
     hmms, (labels, states) = graph.hmms, graph.hmms.units.shape
     _require(labels > 0 and states > 0, "hmms.units")
     _require(hmms.transitions.shape[1:] == (states, 2), "hmms.transitions")
@@ -81,7 +77,7 @@ def _check_hmms(graph: Graph) -> None:
         _require(array.shape == shape and _within(array, limit), f"hmms.{name}")
 
 
-def _check_ctc(ctc: Ctc, graph: Graph) -> None:
+def _check_ctc(ctc: Ctc, graph: GraphParts) -> None:
     tokens, words = len(ctc.names), len(graph.words)
     if not (
         len(ctc.letters) == len(ctc.forms) == graph.settings.num_units == tokens

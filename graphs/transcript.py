@@ -21,9 +21,9 @@ def transcript_graph(graph: Graph, words: Sequence[str]) -> Graph:
         fst=fst,
         words=["<eps>", *words],
         ngram=None,
-        lookahead=np.zeros(len(words) + 1, np.float32),
+        unigram_costs=np.zeros(len(words) + 1, np.float32),
         folder=None,
-        ctc=graph.ctc and replace(graph.ctc, unknown=0, places=np.zeros(0, np.uint8)),
+        ctc=graph.ctc and replace(graph.ctc, unknown=0, regions=np.zeros(0, np.uint8)),
     )
 
 

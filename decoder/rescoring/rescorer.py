@@ -24,7 +24,8 @@ from leanbeam.formats.hugging_face import is_hugging_face
 from leanbeam.formats.io.files import PathLike
 from leanbeam.formats.sphinx_model import EN_US, SphinxModel
 from leanbeam.formats.transcripts import Word
-from leanbeam.graphs.graph import Graph, own_folder
+from leanbeam.graphs.folder import own_folder
+from leanbeam.graphs.graph import Graph
 
 _log = logging.getLogger(__name__)
 LmSource = PathLike | Graph | Callable[[list[str]], Any]

@@ -20,8 +20,9 @@ from leanbeam.graphs.ctc import letters
 from leanbeam.graphs.ctc.alphabet import Alphabet, make_alphabet, spells_text
 from leanbeam.graphs.ctc.spelling import Ctc
 from leanbeam.graphs.ctc.topology import add_blanks, group_letters
-from leanbeam.graphs.graph import Graph, Settings
+from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.ngram import compile_ngram
+from leanbeam.graphs.parts import Settings
 from leanbeam.graphs.vocabulary.matching import Vocabulary, match_vocabulary, some
 
 _log = logging.getLogger(__name__)
@@ -109,7 +110,7 @@ def assemble(
             vocabulary,
             words=[*vocabulary.words, UNKNOWN],
             lm_words=np.append(vocabulary.lm_words, np.int32(lm_word)),
-            lookahead=np.append(vocabulary.lookahead, np.float32(lm_cost)),
+            unigram_costs=np.append(vocabulary.unigram_costs, np.float32(lm_cost)),
         )
         examples = ["".join(said.phones) for _, said in vocabulary.pronunciations]
         costs = (UNKNOWN_COST, LETTER_WEIGHT) if tables else (0.0, 0.0)
@@ -125,7 +126,7 @@ def assemble(
         **asdict(alphabet),
         unknown=unknown,
         boundary_tokens=boundary_tokens,
-        places=_places(fst, unknown) if unknown else np.zeros(0, np.uint8),
+        regions=_regions(fst, unknown) if unknown else np.zeros(0, np.uint8),
         lexicon=np.array(listed, np.int32).reshape(-1, 2),
     )
     return Graph(
@@ -134,20 +135,20 @@ def assemble(
         vocabulary.words,
         compile_ngram(tables, order) if tables else None,
         vocabulary.lm_words,
-        vocabulary.lookahead,
+        vocabulary.unigram_costs,
         settings,
         ctc=ctc,
     )
 
 
-def _places(fst: Automaton, unknown: int) -> IntArray:
+def _regions(fst: Automaton, unknown: int) -> IntArray:
     sources, targets = fst.sources(), fst.arcs["target"]
-    places = np.where(np.isfinite(fst.final_cost), 2, 0).astype(np.uint8)
+    regions = np.where(np.isfinite(fst.final_cost), 2, 0).astype(np.uint8)
     reached = targets[fst.arcs["word"] == unknown]
-    while len(reached := reached[places[reached] == 0]):
-        places[reached] = 1
-        reached = targets[places[sources] == 1]
-    return places
+    while len(reached := reached[regions[reached] == 0]):
+        regions[reached] = 1
+        reached = targets[regions[sources] == 1]
+    return regions
 
 
 def _read_entries(path: Path, alphabet: Alphabet) -> list[Pronunciation]:

@@ -23,7 +23,9 @@ def lexicon_automaton(vocabulary: Vocabulary) -> Automaton:
         labels = (*map(ord, OPEN + "".join(said.phones)), LETTERS + seen[said.phones])
         seen[said.phones] += 1
         spellings.append(transducers.Spelling(word, labels, said.cost))
-    unigram = transducers.unigram_fst((vocabulary.lookahead + vocabulary.surcharge)[1:].tolist())
+    unigram = transducers.unigram_fst(
+        (vocabulary.unigram_costs + vocabulary.surcharge)[1:].tolist()
+    )
     lg = transducers.compose(transducers.lexicon_fst(spellings), unigram)
     words = from_pywrapfst(transducers.optimise_words(lg))
     words.arcs["input"][words.arcs["input"] >= LETTERS] = ord(CLOSE)

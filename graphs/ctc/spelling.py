@@ -14,7 +14,7 @@ class Ctc(Alphabet):
     """The word that is spelt out from its tokens; 0 if the tokens are phones."""
     boundary_tokens: IntArray
     """State 0 lies between words. So does state i + 1, straight after the i-th of these."""
-    places: IntArray
+    regions: IntArray
     """For each state, 1 within `unknown`, 2 between words, else 0. Empty with no `unknown`."""
     lexicon: IntArray
     """Rows of a word and a letter, for each spelling that a lexicon gave; letter 0 ends one."""

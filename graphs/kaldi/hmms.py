@@ -13,8 +13,9 @@ from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import MismatchError
 from leanbeam.formats.kaldi.lang import BOUNDARIES
 from leanbeam.formats.kaldi.transition_model import TransitionModel
-from leanbeam.graphs.graph import Graph, Settings
+from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.hmms import STAGES, Hmms, Position
+from leanbeam.graphs.parts import Settings
 
 _MOST_PHONES = 100  # The look-ahead's work grows with their square.
 

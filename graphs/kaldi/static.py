@@ -14,7 +14,8 @@ from leanbeam.formats.kaldi.tables import read_object
 from leanbeam.formats.kaldi.transition_model import TransitionModel, read_transition_model
 from leanbeam.formats.openfst import Automaton
 from leanbeam.formats.symbols import read_symbols
-from leanbeam.graphs.graph import Graph, own_folder
+from leanbeam.graphs.folder import own_folder
+from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.kaldi.hmms import kaldi_hmms, kaldi_settings
 
 _MOST_WORDS = 10**7
@@ -68,7 +69,7 @@ def static_graph(
         words,
         ngram=None,
         lm_words=np.zeros(0, np.int32),
-        lookahead=np.zeros(len(words), np.float32),
+        unigram_costs=np.zeros(len(words), np.float32),
         settings=kaldi_settings(model, kind="Kaldi's static HCLG"),
     )
 

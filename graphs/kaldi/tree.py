@@ -41,7 +41,7 @@ class _Language(NamedTuple):
     fst: Fst
     ngram: NGram | None
     lm_words: IntArray
-    lookahead: FloatArray
+    unigram_costs: FloatArray
 
 
 def tree_graph(
@@ -76,7 +76,7 @@ def tree_graph(
         lang.words,
         language.ngram,
         language.lm_words,
-        language.lookahead,
+        language.unigram_costs,
         kaldi_settings(model, lang.phones, kind="a Kaldi tree", lm=lm.name, self_loop_scale=scale),
     )
 
@@ -92,9 +92,9 @@ def _from_fst(path: Path, lang: Lang) -> _Language:
             whole = grammar.determinised(fst, lang.backoff_word)
             return _Language(whole, None, np.zeros(0, np.int32), np.zeros(size, np.float32))
     costs = grammar.word_costs(ngram)
-    lookahead = np.where(np.isfinite(costs), costs, 0)
+    unigram_costs = np.where(np.isfinite(costs), costs, 0)
     unigram = transducers.unigram_fst(costs[1:].tolist())
-    return _Language(unigram, ngram, np.arange(size, dtype=np.int32), lookahead)
+    return _Language(unigram, ngram, np.arange(size, dtype=np.int32), unigram_costs)
 
 
 def _from_arpa(path: Path, lang: Lang, order: int | None) -> _Language:
@@ -108,10 +108,12 @@ def _from_arpa(path: Path, lang: Lang, order: int | None) -> _Language:
     for word, entry in vocabulary.pronunciations:
         if not matched[numbers[entry.word]] or vocabulary.words[word] == entry.word:
             matched[numbers[entry.word]] = word
-    lookahead = vocabulary.lookahead[matched]
-    costs = np.where(matched > 0, lookahead + vocabulary.surcharge[matched], np.inf)
+    unigram_costs = vocabulary.unigram_costs[matched]
+    costs = np.where(matched > 0, unigram_costs + vocabulary.surcharge[matched], np.inf)
     unigram = transducers.unigram_fst(costs[1:].tolist())
-    return _Language(unigram, compile_ngram(tables, order), vocabulary.lm_words[matched], lookahead)
+    return _Language(
+        unigram, compile_ngram(tables, order), vocabulary.lm_words[matched], unigram_costs
+    )
 
 
 def _compose_hclg(tree: Tree, model: TransitionModel, lang: Lang, g: Fst, scale: float) -> Fst:

@@ -9,9 +9,10 @@ from leanbeam.formats.lm.reading import read_language_model
 from leanbeam.formats.openfst import from_pywrapfst
 from leanbeam.formats.sphinx_model import EN_US, SphinxModel
 from leanbeam.graphs import transducers
-from leanbeam.graphs.graph import Graph, Settings
+from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.hmms import NOISE_COST, SILENCE_COST, Position
 from leanbeam.graphs.ngram import compile_ngram
+from leanbeam.graphs.parts import Settings
 from leanbeam.graphs.sphinx.triphones import Triphones
 from leanbeam.graphs.transducers import Fst, Spelling, compose
 from leanbeam.graphs.vocabulary.matching import Vocabulary, match_vocabulary
@@ -55,7 +56,9 @@ def sphinx_graph(
         },
     )
     del tables, pronunciations
-    unigram = transducers.unigram_fst((vocabulary.lookahead + vocabulary.surcharge)[1:].tolist())
+    unigram = transducers.unigram_fst(
+        (vocabulary.unigram_costs + vocabulary.surcharge)[1:].tolist()
+    )
     hclg = from_pywrapfst(compose_hclg(triphones, vocabulary, unigram))
     return Graph(
         hclg,
@@ -63,7 +66,7 @@ def sphinx_graph(
         vocabulary.words,
         ngram,
         vocabulary.lm_words,
-        vocabulary.lookahead,
+        vocabulary.unigram_costs,
         settings,
     )
 

@@ -11,8 +11,9 @@ from leanbeam.formats.errors import MismatchError, OptionError
 from leanbeam.formats.lexicon import read_lexicon
 from leanbeam.formats.openfst import ARC, Automaton
 from leanbeam.formats.sphinx_model import SphinxModel
-from leanbeam.graphs.graph import Graph, Settings
+from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.hmms import SILENCE_COST, Position
+from leanbeam.graphs.parts import Settings
 from leanbeam.graphs.sphinx.build import ACOUSTIC_SCALE
 from leanbeam.graphs.sphinx.triphones import Triphones
 from leanbeam.graphs.vocabulary.matching import some

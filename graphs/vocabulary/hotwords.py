@@ -63,7 +63,9 @@ def _paths(
         word = graph.word_number(text) or ctc.unknown
         if not (spellings := ctc.spellings(word, text)):
             raise OptionError(f"the hotword '{text}' {ctc.why_unspelt}")
-        cost = float(graph.lookahead[:word].max() if word == ctc.unknown else graph.lookahead[word])
+        cost = float(
+            graph.unigram_costs[:word].max() if word == ctc.unknown else graph.unigram_costs[word]
+        )
         choices.append([(word, cost, OPEN + spelling) for spelling in spellings])
     paths = []
     for words in islice(product(*choices), _MOST_SPELLINGS * bool(choices)):

@@ -13,7 +13,7 @@ from leanbeam.formats.lexicon import Pronunciation
 from leanbeam.formats.lm.ngrams import SENTENCE_END, SENTENCE_START, UNKNOWN, NGramTables
 
 _log = logging.getLogger(__name__)
-_LARGEST_LOOKAHEAD = 30.0  # A word with no unigram probability may still end a longer n-gram.
+_LARGEST_UNIGRAM_COST = 30.0  # A word with no unigram probability may still end a longer n-gram.
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Vocabulary:
     pronunciations: list[tuple[int, Pronunciation]]
     lm_words: IntArray
     """Each word's number in the language model."""
-    lookahead: FloatArray
+    unigram_costs: FloatArray
     """The unigram cost that stands in the graph until the search knows the word."""
     surcharge: FloatArray
     """What a word costs on top of its n-gram: the words behind <unk> share its probability."""
@@ -62,7 +62,7 @@ def match_vocabulary(
             len(unspoken),
             some(unspoken),
         )
-    if unknown is None or tables.orders[0].cost[unknown] > _LARGEST_LOOKAHEAD:
+    if unknown is None or tables.orders[0].cost[unknown] > _LARGEST_UNIGRAM_COST:
         if warn and rest:
             _log.warning(
                 "%d words of the lexicon are left out, as the language model has neither them "
@@ -74,9 +74,9 @@ def match_vocabulary(
 
     entries = known | {word: spoken[word] for word in rest}
     lm_words = np.array([0, *(lm_ids[word] for word in known), *[unknown] * len(rest)], np.int32)
-    lookahead = np.minimum(tables.orders[0].cost[lm_words], _LARGEST_LOOKAHEAD)
-    lookahead[0] = 0
+    unigram_costs = np.minimum(tables.orders[0].cost[lm_words], _LARGEST_UNIGRAM_COST)
+    unigram_costs[0] = 0
     surcharge = np.zeros(len(lm_words), np.float32)
     surcharge[len(known) + 1 :] = math.log(max(len(rest), 1))
     pronunciations = [(i, entry) for i, said in enumerate(entries.values(), 1) for entry in said]
-    return Vocabulary(["<eps>", *entries], pronunciations, lm_words, lookahead, surcharge)
+    return Vocabulary(["<eps>", *entries], pronunciations, lm_words, unigram_costs, surcharge)

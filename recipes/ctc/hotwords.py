@@ -24,7 +24,7 @@ class Counts(NamedTuple):
 
 def hotword_lists(graph: Graph, said: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
     """A word is rare unless it is among the language model's most likely."""
-    common = {graph.words[word] for word in np.argsort(graph.lookahead)[: COMMON_WORDS + 1]}
+    common = {graph.words[word] for word in np.argsort(graph.unigram_costs)[: COMMON_WORDS + 1]}
     rare = {word for words in said.values() for word in words} - common
     rng = random.Random(0)
     return {

@@ -24,7 +24,7 @@ VERIFY_EVERY = 10
 
 def main(work: Path, speech: Path, every: int) -> None:
     graph, said = Graph.load(work / "graph"), read_transcripts(speech / "text")
-    common = (graph.words[number] for number in np.argsort(graph.lookahead, kind="stable")[1:])
+    common = (graph.words[number] for number in np.argsort(graph.unigram_costs, kind="stable")[1:])
     listed = [word for word in common if word.isalpha() and len(word) >= FEWEST_LETTERS][:WORDS]
     picker = WordPicker("en-us", None, listed)
     features, ranks, right, seconds = [], [], [], 0.0

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from leanbeam.decoder.building import build_graph
-from leanbeam.graphs.graph import check_destination
+from leanbeam.graphs.folder import check_destination
 from leanbeam.scripts import common
 from leanbeam.scripts.signals import ending_at_once
 

@@ -19,7 +19,8 @@ from leanbeam.formats.kaldi.matrices import MATRIX
 from leanbeam.formats.kaldi.tables import is_specifier, read_object, read_table, write_table
 from leanbeam.formats.kaldi.transition_model import TransitionModel
 from leanbeam.formats.kaldi.values import INTEGERS
-from leanbeam.graphs.graph import Graph, own_folder
+from leanbeam.graphs.folder import own_folder
+from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.kaldi.hmms import check_model
 from leanbeam.graphs.kaldi.static import static_graph
 from leanbeam.scripts.kaldi.common import (

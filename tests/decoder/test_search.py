@@ -28,7 +28,7 @@ def spelt_out_fst(graph):
     spelt = Builder(graph.fst.num_states)
     sources = np.repeat(np.arange(graph.fst.num_states), np.diff(graph.fst.first_arc))
     for state, (label, word, cost, target) in zip(sources, graph.fst.arcs.tolist(), strict=True):
-        cost += (settings.word_penalty - float(graph.lookahead[word])) * bool(word)
+        cost += (settings.word_penalty - float(graph.unigram_costs[word])) * bool(word)
         scale = settings.acoustic_scale if hmms.acoustic_transitions else 1
         for s, unit in enumerate(hmms.units[label] if label else []):
             stay, leave = (scale * hmms.transitions[hmms.topology[label], s]).tolist()

@@ -16,9 +16,10 @@ from leanbeam.decoder.acoustics.sources import load_scorer
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.lm.arpa import read_arpa
 from leanbeam.formats.openfst import ARC, Automaton
-from leanbeam.graphs.graph import Graph, Settings
+from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.hmms import Hmms
 from leanbeam.graphs.ngram import compile_ngram
+from leanbeam.graphs.parts import Settings
 
 SPEECH = Path(__file__).parents[1] / "data" / "speech"
 LEANBEAM = str(Path(sys.executable).with_name("leanbeam"))
@@ -95,7 +96,7 @@ def random_arpa(rng, order, words=WORDS):
     return arpa_text(orders)
 
 
-def make_graph(arcs, final_cost, hmms, arpa=None, lookahead=None, **settings):
+def make_graph(arcs, final_cost, hmms, arpa=None, unigram_costs=None, **settings):
     """From arcs of (source, input, word, cost, target)."""
     arcs = sorted(arcs)
     first_arc = np.searchsorted([arc[0] for arc in arcs], np.arange(len(final_cost) + 1))
@@ -111,9 +112,9 @@ def make_graph(arcs, final_cost, hmms, arpa=None, lookahead=None, **settings):
         ngram = compile_ngram(tables)
         lm_words = np.array([0, *map(tables.vocabulary.index, WORDS)], np.int32)
     defaults = {"acoustic_scale": 1.0, "word_penalty": 0.0, "beam": math.inf}
-    lookahead = np.zeros(len(WORDS) + 1, np.float32) if lookahead is None else lookahead
+    unigram_costs = np.zeros(len(WORDS) + 1, np.float32) if unigram_costs is None else unigram_costs
     settings = Settings(None, UNITS, 0.01, **defaults | settings)
-    return Graph(fst, hmms, ["<eps>", *WORDS], ngram, lm_words, lookahead, settings)
+    return Graph(fst, hmms, ["<eps>", *WORDS], ngram, lm_words, unigram_costs, settings)
 
 
 def random_hmms(rng, states, count=6):
@@ -137,7 +138,7 @@ def random_hmms(rng, states, count=6):
 def random_graph(rng, hmm_states, arpa=None, states=6):
     """Any state may be reached and left. Arcs without input lead upwards, so never in a circle."""
     hmms = random_hmms(rng, hmm_states)
-    lookahead = np.r_[0, rng.uniform(0, 3, len(WORDS))].astype(np.float32) * bool(arpa)
+    unigram_costs = np.r_[0, rng.uniform(0, 3, len(WORDS))].astype(np.float32) * bool(arpa)
     arcs = []
     for source in range(states):
         for number in range(rng.integers(2, 5)):
@@ -145,10 +146,10 @@ def random_graph(rng, hmm_states, arpa=None, states=6):
             silent = number and target > source and rng.random() < 0.5
             word = int(rng.integers(1, len(WORDS) + 1)) * (rng.random() < 0.5)
             label = 0 if silent else int(rng.integers(1, len(hmms.units)))
-            arcs.append((source, label, word, rng.uniform(0, 2) + lookahead[word], target))
+            arcs.append((source, label, word, rng.uniform(0, 2) + unigram_costs[word], target))
     final_cost = np.where(np.arange(states) % 2, rng.uniform(0, 2, states), np.inf)
     scales = {"acoustic_scale": rng.uniform(0.3, 1), "word_penalty": rng.uniform(-0.5, 1)}
-    return make_graph(arcs, final_cost, hmms, arpa, lookahead, **scales)
+    return make_graph(arcs, final_cost, hmms, arpa, unigram_costs, **scales)
 
 
 def random_scores(rng, frames):

@@ -124,21 +124,21 @@ def aligned(said: Sequence[str], heard: Sequence[Word]) -> list[Pair]:
     return pairs
 
 
-def _places(pairs: list[Pair]) -> list[tuple[int, int]]:
+def _positions(pairs: list[Pair]) -> list[tuple[int, int]]:
     """For each pair: how many said words come before it, and which insertion it is there, or 0."""
-    places, words, insertions = [], 0, 0
+    positions, words, insertions = [], 0, 0
     for pair in pairs:
         insertions = 0 if pair.said else insertions + 1
-        places.append((words, insertions))
+        positions.append((words, insertions))
         words += bool(pair.said)
-    return places
+    return positions
 
 
 def _blamed(pairs: list[Pair], wide: list[Pair], graph: Graph, losses: list[Loss]) -> list[Pair]:
     """An error is the search's if the wide search found a cheaper path that does not make it."""
-    at_wide = dict(zip(_places(wide), wide, strict=True))
+    at_wide = dict(zip(_positions(wide), wide, strict=True))
     blamed, seconds = [], 0.0
-    for place, pair in zip(_places(pairs), pairs, strict=True):
+    for place, pair in zip(_positions(pairs), pairs, strict=True):
         other = at_wide.get(place)
         timed = (other and other.heard) or pair.heard
         seconds = timed.end if timed else seconds

@@ -53,7 +53,9 @@ def _shared_classes(graph: Graph) -> list[IntArray]:
     kind = np.where(label > 0, hmms.position[label], len(Position))
     fan_out = np.log2(1 + np.diff(fst.first_arc)).astype(np.intp)[target]
     cost = np.nan_to_num(arcs["cost"]).clip(0, 15).astype(np.intp)
-    rarity = np.where(has_word, 1 + graph.lookahead[arcs["word"]].clip(0, 24).astype(np.intp), 0)
+    rarity = np.where(
+        has_word, 1 + graph.unigram_costs[arcs["word"]].clip(0, 24).astype(np.intp), 0
+    )
     classes = [
         (depth * (len(Position) + 1) + kind) * 2 + has_word,
         fan_out * (len(Position) + 1) + kind,
@@ -61,6 +63,6 @@ def _shared_classes(graph: Graph) -> list[IntArray]:
         rarity,
         np.where(label > 0, 1 + hmms.phone[label], 0) * (len(Position) + 1) + kind,
     ]
-    if graph.ctc and graph.ctc.places.size:
-        classes.append(graph.ctc.places[target].astype(np.intp) * 25 + depth)
+    if graph.ctc and graph.ctc.regions.size:
+        classes.append(graph.ctc.regions[target].astype(np.intp) * 25 + depth)
     return classes
