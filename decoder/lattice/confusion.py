@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from leanbeam.decoder import _core
 from leanbeam.decoder.lattice import algebra, word_arcs
+from leanbeam.decoder.lattice.base import BaseLattice
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.transcripts import Word
-
-if TYPE_CHECKING:
-    from leanbeam.decoder.lattice.lattice import Lattice
 
 _BAND = 24
 """A word is compared with the slots this near to its own time, which hold half as many words."""
@@ -45,7 +43,7 @@ class Slots:
 
 
 def fill_slots(
-    lattice: Lattice, scale: float, *, improve: bool, words: Sequence[Entry] | None = None
+    lattice: BaseLattice, scale: float, *, improve: bool, words: Sequence[Entry] | None = None
 ) -> Slots:
     """Align a lattice with one end and sorted nodes to `words`, or else to its best path.
 
@@ -114,18 +112,18 @@ class Calibration:
         return round(float(odds / (1 + odds)), 3)
 
 
-def as_word(lattice: Lattice, entry: Entry) -> Word:
+def as_word(lattice: BaseLattice, entry: Entry) -> Word:
     seconds = word_arcs.reader_of(lattice).seconds
     text = lattice.text_of(entry.word) if entry.word else ""
     return Word(text, seconds(round(entry.start)), seconds(round(entry.end)), entry.probability)
 
 
-def mbr_words(lattice: Lattice, scale: float) -> tuple[Word, ...]:
+def mbr_words(lattice: BaseLattice, scale: float) -> tuple[Word, ...]:
     entries = in_order(fill_slots(lattice, scale, improve=True).words)
     return tuple(as_word(lattice, entry) for entry in entries)
 
 
-def posteriors_of(words: Sequence[Word], lattice: Lattice, scale: float) -> list[float]:
+def posteriors_of(words: Sequence[Word], lattice: BaseLattice, scale: float) -> list[float]:
     """For each word, the probability that a path of the word lattice has it in that place."""
     numbers = {lattice.text_of(word): word for word in np.unique(lattice.word).tolist() if word}
     shift = word_arcs.reader_of(lattice).frame_shift
@@ -134,7 +132,7 @@ def posteriors_of(words: Sequence[Word], lattice: Lattice, scale: float) -> list
 
 
 def with_confidences(
-    words: Sequence[Word], lattice: Lattice, calibration: Calibration
+    words: Sequence[Word], lattice: BaseLattice, calibration: Calibration
 ) -> tuple[Word, ...]:
     posteriors = posteriors_of(words, lattice, calibration.posterior_scale)
     return tuple(

@@ -4,28 +4,25 @@ from __future__ import annotations
 
 import re
 from html import escape
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from leanbeam.decoder.lattice import algebra, word_arcs
-
-if TYPE_CHECKING:
-    from leanbeam.decoder.lattice.lattice import Lattice
+from leanbeam.decoder.lattice import algebra, paths, posteriors, word_arcs
+from leanbeam.decoder.lattice.base import BaseLattice
 
 _ROW, _MARGIN, _PIXELS_A_SECOND = 26, 16, 260
 _NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def draw(lattice: Lattice, most_arcs: int) -> str:
+def draw(lattice: BaseLattice, most_arcs: int) -> str:
     """Arcs with the same word and times are one bar, which is darker the likelier it is."""
     reader, times = word_arcs.reader_of(lattice), word_arcs.word_frames(lattice)
     if not times.any():  # With no times, words take a third of a second each.
         steps = -algebra.paths_of(lattice, -1.0 * (lattice.word != 0)).forward(sum=False)
         times = (np.column_stack([steps[lattice.source], steps[lattice.target]]) * 33).astype(int)
     bars, of_arc = np.unique(np.column_stack([times, lattice.word]), axis=0, return_inverse=True)
-    shares = np.bincount(of_arc.ravel(), lattice.posteriors())
-    best = np.isin(np.arange(len(bars)), of_arc.ravel()[lattice.best_path().arcs])
+    shares = np.bincount(of_arc.ravel(), posteriors.of_arcs(lattice))
+    best = np.isin(np.arange(len(bars)), of_arc.ravel()[paths.nbest(lattice, 1)[0].arcs])
     shown = [bar for bar in np.lexsort((-shares, ~best)) if bars[bar, 2]]
     scale = _PIXELS_A_SECOND * reader.frame_shift
 

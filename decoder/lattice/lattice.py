@@ -5,66 +5,36 @@ import math
 import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from leanbeam.decoder.lattice import algebra, confusion, word_arcs
+from leanbeam.decoder.lattice import algebra, confusion, paths, posteriors, storage, word_arcs
+from leanbeam.decoder.lattice.base import BaseLattice
+from leanbeam.decoder.lattice.paths import Hypothesis
 from leanbeam.decoder.lattice.segments import Segment, Segments
-from leanbeam.decoder.lattice.trace import SearchTrace
-from leanbeam.decoder.words import WordReader
-from leanbeam.formats.arrays import FloatArray, IntArray
+from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.errors import OptionError, SearchError, core_errors
-from leanbeam.formats.io.files import PathLike, file_stamp, write_text
+from leanbeam.formats.io.files import PathLike, file_stamp
 from leanbeam.formats.kaldi.fsts import FST
 from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE
-from leanbeam.formats.kaldi.tables import read_object, read_table, write_table
-from leanbeam.formats.lattices import LatticeArrays
-from leanbeam.formats.openfst import ARC, Automaton, to_pywrapfst
-from leanbeam.formats.symbols import read_symbols
+from leanbeam.formats.kaldi.tables import read_object, write_table
+from leanbeam.formats.openfst import to_pywrapfst
 from leanbeam.formats.transcripts import Word
 
 _log = logging.getLogger(__name__)
 MAX_BYTES = 50_000_000
 
 
-@dataclass(frozen=True)
-class Hypothesis:
-    """One path through a lattice."""
-
-    words: tuple[str, ...]
-    cost: float
-    graph_cost: float
-    acoustic_cost: float
-    """Unscaled."""
-    word_ids: list[int] = field(repr=False)
-    alignment: IntArray = field(repr=False, compare=False)
-    """A label for each frame: in a Kaldi system, transition ids."""
-    arcs: IntArray = field(repr=False, compare=False)
-    end: int = field(repr=False, compare=False)
-
-    @property
-    def text(self) -> str:
-        return " ".join(self.words)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Lattice(LatticeArrays):
+class Lattice(BaseLattice):
     """Acoustic costs are stored unscaled, and `acoustic_scale` weighs them wherever paths compete.
 
     A method gives a new lattice, and leaves this one as it is.
     """
-
-    words: Sequence[str] | None = None
-    """The text of each word number. Without it, a word's text is its number."""
-    acoustic_scale: float = 1.0
-    trace: SearchTrace | None = None
-    """Only in a lattice as the search recorded it."""
-    reader: WordReader | None = None
-    """Finds the words in an alignment, and spells out those that a CTC graph's lexicon lacks."""
 
     def __repr__(self) -> str:
         return f"<Lattice of {len(self.final_cost):,} nodes and {len(self.source):,} arcs>"
@@ -78,9 +48,7 @@ class Lattice(LatticeArrays):
         acoustic_scale: float = 1.0,
     ) -> Iterator[tuple[str, "Lattice"]]:
         """Each key and lattice of a Kaldi table. `words` is a list, or the path of words.txt."""
-        table = read_symbols(Path(words)) if isinstance(words, str | os.PathLike) else words
-        for key, arrays in read_table(rspecifier, COMPACT_LATTICE):
-            yield key, cls(**vars(arrays), words=table, acoustic_scale=acoustic_scale)
+        return storage.read_lattices(cls, rspecifier, words, acoustic_scale)
 
     @staticmethod
     def write(wspecifier: str, lattices: Iterable[tuple[str, "Lattice"]]) -> None:
@@ -92,34 +60,15 @@ class Lattice(LatticeArrays):
     @classmethod
     def read_slf(cls, path: PathLike) -> "Lattice":
         """From HTK's format, with its own words and scales."""
-        from leanbeam.formats.slf import read_slf
-
-        slf = read_slf(Path(path))
-        return cls(**vars(slf.arrays), words=slf.words, acoustic_scale=slf.acoustic_scale)
+        return storage.read_slf(cls, Path(path))
 
     def write_slf(self, path: PathLike, utterance: str | None = None) -> None:
         """In HTK's format, with a link for each word."""
-        from leanbeam.formats.slf import slf_text
-
-        words, seconds = self._spelt(), word_arcs.reader_of(self).seconds
-        times = [seconds(frame) for frame in word_arcs.node_frames(words).tolist()]
-        write_text(
-            Path(path), slf_text(words, words.text_of, times, self.acoustic_scale, utterance)
-        )
+        storage.write_slf(self._spelt(), Path(path), utterance)
 
     def to_fst(self) -> Any:
         """A pywrapfst acceptor of word numbers, with scaled costs and the words as its symbols."""
-        import pywrapfst
-
-        arcs = np.zeros(len(self.source), ARC)
-        arcs["input"] = arcs["word"] = self.word
-        arcs["cost"], arcs["target"] = self.costs(), self.target
-        start = 0 if len(self.final_cost) else -1
-        fst = to_pywrapfst(Automaton.from_arcs(self.source, arcs, self.final_cost, start))
-        symbols = pywrapfst.SymbolTable()
-        for word in np.union1d(self.word, [0]).tolist():
-            symbols.add_symbol(self.text_of(word) if word else "<eps>", word)
-        return fst.set_input_symbols(symbols).set_output_symbols(symbols)
+        return storage.to_fst(self)
 
     def to_svg(self, most_arcs: int = 150) -> str:
         """A picture of the likeliest words against time. A notebook shows it by itself."""
@@ -135,18 +84,7 @@ class Lattice(LatticeArrays):
 
     def nbest(self, count: int) -> list[Hypothesis]:
         """The best path of each of the `count` best word sequences, best first."""
-        if count < 1:
-            raise OptionError(f"count must be at least 1, got {count}")
-        wanted, distinct = count, dict[tuple[str, ...], Hypothesis]()
-        with core_errors(SearchError):
-            paths = algebra.paths_of(self, self.costs())
-            while True:  # A CTC graph may spell out a word of its lexicon, and so repeat a text.
-                found = paths.nbest(self.word, min(wanted, algebra.MOST_PATHS))
-                for path in (self._hypothesis(arcs, end) for arcs, end in found):
-                    distinct.setdefault(path.words, path)
-                if len(distinct) >= count or len(found) < wanted:
-                    return list(distinct.values())[:count]
-                wanted *= 2
+        return paths.nbest(self, count)
 
     def segments(self, count: int) -> list[Segment]:
         """An N-best list for each stretch between two times that nearly no word runs across."""
@@ -178,40 +116,18 @@ class Lattice(LatticeArrays):
 
         Words with the numbers in `ignore` count on neither side.
         """
-        said = reference.split() if isinstance(reference, str) else reference
-        present = {self.text_of(word): word for word in np.unique(self.word).tolist() if word}
-        numbers = np.array(
-            [present.get(w, -1) if isinstance(w, str) else w for w in said], np.int32
-        )
-        ignored = list(ignore)
-        words = np.where(np.isin(self.word, ignored), 0, self.word)
-        with core_errors(SearchError):
-            paths = algebra.paths_of(self, self.costs())
-            return self._hypothesis(*paths.oracle(words, numbers[~np.isin(numbers, ignored)]))
+        return paths.oracle(self, reference, ignore)
 
     def posteriors(self, scale: float = 1.0) -> FloatArray:
         """For each arc, the probability that the path runs through it, by forward-backward.
 
         `scale` multiplies every cost; below 1 it spreads the probability over more paths.
         """
-        with core_errors(SearchError):
-            paths = algebra.paths_of(self, self.costs(), _checked(scale))
-            before, after = paths.forward(sum=True), paths.backward(sum=True)
-        through = before[self.source] + scale * self.costs() + after[self.target]
-        return np.asarray(np.exp(after[0] - through))
+        return posteriors.of_arcs(self, _checked(scale))
 
     def frame_posteriors(self) -> list[list[tuple[int, float]]]:
         """For each frame, the labels of the alignment with their probabilities."""
-        shares = np.repeat(self.posteriors(), self.duration)
-        starts = algebra.paths_of(self, self.duration.astype(float)).forward(sum=False)[self.source]
-        offsets = np.nan_to_num(starts, posinf=0) - (np.cumsum(self.duration) - self.duration)
-        frames = np.repeat(offsets.astype(np.int64), self.duration) + np.arange(len(shares))
-        keys, rows = np.unique((frames << 32 | self.alignment)[shares > 0], return_inverse=True)
-        posteriors: list[list[tuple[int, float]]] = []
-        for key, share in zip(keys.tolist(), np.bincount(rows, shares[shares > 0]), strict=True):
-            posteriors += [[] for _ in range(len(posteriors), (key >> 32) + 1)]
-            posteriors[-1].append((key & 0xFFFFFFFF, float(share)))
-        return posteriors
+        return posteriors.of_frames(self)
 
     def total_cost(self) -> float:
         """Of all paths together: the negative logarithm of their summed probability."""
@@ -289,27 +205,6 @@ class Lattice(LatticeArrays):
 
     def _untraced(self) -> "Lattice":
         return replace(self, trace=None)
-
-    def costs(self) -> FloatArray:
-        """For each arc, with the acoustic scale."""
-        return self.graph_cost + self.acoustic_scale * self.acoustic_cost.astype(np.float64)
-
-    def text_of(self, word: int) -> str:
-        if self.words is None:
-            return str(word)
-        if word >= len(self.words) or (word and not self.words[word]):
-            raise SearchError(f"the word {word} is not in the word table")
-        return self.words[word]
-
-    def _hypothesis(self, arcs: IntArray, end: int) -> Hypothesis:
-        graph_cost = float(self.graph_cost[arcs].sum(dtype=np.float64) + self.final_cost[end])
-        acoustic_cost = float(self.acoustic_cost[arcs].sum(dtype=np.float64))
-        cost = graph_cost + self.acoustic_scale * acoustic_cost
-        ids = list(filter(None, self.word[arcs].tolist()))
-        words, alignment = tuple(map(self.text_of, ids)), self.alignment[self.frames_of(arcs)]
-        if self.reader and self.reader.ctc and self.reader.ctc.unknown in ids:
-            words = tuple(word.text for word in word_arcs.timed_words(self, arcs))
-        return Hypothesis(words, cost, graph_cost, acoustic_cost, ids, alignment, arcs, end)
 
 
 def _checked(scale: float) -> float:

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from leanbeam.decoder import _core
-from leanbeam.decoder.lattice import algebra, word_arcs
+from leanbeam.decoder.lattice import algebra, posteriors, word_arcs
+from leanbeam.decoder.lattice.base import BaseLattice
 from leanbeam.formats.arrays import IntArray
-
-if TYPE_CHECKING:
-    from leanbeam.decoder.lattice.lattice import Lattice
 
 # Chosen for en-us on the tune set.
 MOST_CROSSING = 0.05
@@ -52,7 +50,7 @@ class Passage(NamedTuple):
 class Segments:
     """An arc of a word lattice belongs to the segment that holds its middle, so none is lost."""
 
-    def __init__(self, lattice: Lattice, *, whole: bool = False) -> None:
+    def __init__(self, lattice: BaseLattice, *, whole: bool = False) -> None:
         self.lattice, self.costs = lattice, lattice.costs()
         paths = algebra.paths_of(lattice, self.costs)
         self.before, self.after = paths.forward(sum=False), paths.backward(sum=False)
@@ -67,7 +65,7 @@ class Segments:
     def _articulation_points(self, times: IntArray) -> IntArray:
         lattice = self.lattice
         first, end = times[:, 0] + SLACK_FRAMES + 1, times[:, 1] - SLACK_FRAMES
-        weight = lattice.posteriors() * (lattice.word != 0) * (first < end)
+        weight = posteriors.of_arcs(lattice) * (lattice.word != 0) * (first < end)
         size = times.max(initial=0) + SLACK_FRAMES + 2
         steps = np.bincount(first, weight, size) - np.bincount(end.clip(min=0), weight, size)
         ((best, _),) = algebra.paths_of(lattice, self.costs).nbest(lattice.word, 1)

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, overload
+from typing import overload
 
 import numpy as np
 
 from leanbeam.decoder import _core
 from leanbeam.decoder.lattice import algebra
+from leanbeam.decoder.lattice.base import AnyLattice, BaseLattice
 from leanbeam.decoder.words import WordReader
 from leanbeam.formats.arrays import BoolArray, IntArray
 from leanbeam.formats.transcripts import Word
 from leanbeam.graphs.hmms import Position
-
-if TYPE_CHECKING:
-    from leanbeam.decoder.lattice.lattice import Lattice
 
 MAX_NODES = 5_000_000
 FRAME_SHIFT = 0.01
@@ -25,7 +23,7 @@ _OPENS = np.array([0, 1, 0, 1, 2], np.uint8)
 """For each Position: it opens nothing, a word or a pause."""
 
 
-def _split(lattice: Lattice, cuts: BoolArray) -> Lattice:
+def _split(lattice: AnyLattice, cuts: BoolArray) -> AnyLattice:
     """Cut arcs before these frames. The first piece keeps the word and the costs."""
     starts = np.cumsum(lattice.duration) - lattice.duration
     within = np.append(cuts, False)
@@ -50,19 +48,19 @@ def _split(lattice: Lattice, cuts: BoolArray) -> Lattice:
     )
 
 
-def _at_first_frames(lattice: Lattice, values: IntArray) -> IntArray:
+def _at_first_frames(lattice: BaseLattice, values: IntArray) -> IntArray:
     """For each arc; 0 for one that takes no time."""
     first = np.append(values, values.dtype.type(0))[np.cumsum(lattice.duration) - lattice.duration]
     return np.asarray(first * (lattice.duration > 0))
 
 
 def align(
-    lattice: Lattice,
+    lattice: AnyLattice,
     reader: WordReader,
     pause_word: int = 0,
     partial_word: int = 0,
     max_nodes: int = MAX_NODES,
-) -> Lattice:
+) -> AnyLattice:
     """The result has one end, and its nodes are in topological order."""
     lattice = algebra.with_one_end(lattice)
     opens = _OPENS[reader.position_of(lattice.alignment)] * reader.new_labels(lattice)
@@ -81,12 +79,12 @@ def align(
     return algebra.prune(aligned, aligned.costs(), np.inf, sort=True)
 
 
-def node_frames(lattice: Lattice) -> IntArray:
+def node_frames(lattice: BaseLattice) -> IntArray:
     longest = algebra.paths_of(lattice, -lattice.duration.astype(float)).forward(sum=False)
     return np.nan_to_num(-longest, neginf=0).astype(np.int32)
 
 
-def word_frames(lattice: Lattice) -> IntArray:
+def word_frames(lattice: BaseLattice) -> IntArray:
     """Arcs × (start, end). A CTC word ends with its last letter, before the arc does."""
     start, length = node_frames(lattice)[lattice.source], lattice.duration
     if lattice.reader and lattice.reader.ctc:
@@ -97,11 +95,11 @@ def word_frames(lattice: Lattice) -> IntArray:
     return np.column_stack([start, start + length]).astype(np.int32)
 
 
-def reader_of(lattice: Lattice) -> WordReader:
+def reader_of(lattice: BaseLattice) -> WordReader:
     return lattice.reader or WordReader(np.zeros(1, np.int32), FRAME_SHIFT)
 
 
-def timed_words(lattice: Lattice, arcs: IntArray) -> tuple[Word, ...]:
+def timed_words(lattice: BaseLattice, arcs: IntArray) -> tuple[Word, ...]:
     """Of one path, in any lattice. Where labels mark no words, each lasts as long as its arc."""
     reader = reader_of(lattice)
     if not (reader.marks_words and lattice.words and len(lattice.alignment)):
@@ -113,7 +111,7 @@ def timed_words(lattice: Lattice, arcs: IntArray) -> tuple[Word, ...]:
     return reader.read(_core.Path(rows.astype(np.int32)), lattice.words, complete=False)
 
 
-def words_on(aligned: Lattice, arcs: IntArray) -> tuple[Word, ...]:
+def words_on(aligned: BaseLattice, arcs: IntArray) -> tuple[Word, ...]:
     """Of some arcs of a word lattice."""
     arcs, seconds = arcs[aligned.word[arcs] != 0], reader_of(aligned).seconds
     spans = zip(aligned.word[arcs].tolist(), word_frames(aligned)[arcs].tolist(), strict=True)
@@ -137,7 +135,7 @@ class MoreWords(Sequence[str]):
         return self.base[at] if at < len(self.base) else self._more[at - len(self.base)]
 
 
-def spell_out(aligned: Lattice) -> Lattice:
+def spell_out(aligned: AnyLattice) -> AnyLattice:
     """Give each word that a CTC graph spelt a number of its own, so that they can be told apart."""
     reader, words = aligned.reader, aligned.words
     if not (reader and reader.ctc and reader.ctc.unknown and words):
@@ -154,7 +152,7 @@ def spell_out(aligned: Lattice) -> Lattice:
     return replace(aligned, word=word, words=MoreWords(words, more))
 
 
-def word_lattice(lattice: Lattice) -> Lattice:
+def word_lattice(lattice: AnyLattice) -> AnyLattice:
     """Aligned if its labels allow that, and in any case with one end and sorted nodes."""
     reader = lattice.reader
     if reader and reader.marks_words and len(lattice.alignment):

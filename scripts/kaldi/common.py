@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, TypeVar
 
-from leanbeam.decoder.lattice.lattice import Hypothesis, Lattice
+from leanbeam.decoder.lattice.lattice import Lattice
+from leanbeam.decoder.lattice.paths import Hypothesis
 from leanbeam.formats.errors import MismatchError, OptionError, SearchError
 from leanbeam.formats.io.streams import open_output
 from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE, FRAME_LATTICE

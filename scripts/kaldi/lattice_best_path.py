@@ -1,4 +1,5 @@
-from leanbeam.decoder.lattice.lattice import Hypothesis, Lattice
+from leanbeam.decoder.lattice.lattice import Lattice
+from leanbeam.decoder.lattice.paths import Hypothesis
 from leanbeam.formats.kaldi.tables import write_table
 from leanbeam.formats.kaldi.values import INTEGERS
 from leanbeam.scripts.kaldi import common
