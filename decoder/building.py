@@ -4,15 +4,16 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
+from leanbeam.decoder.acoustics.families import find_model
 from leanbeam.formats.errors import OptionError
-from leanbeam.formats.hugging_face import is_hugging_face
 from leanbeam.formats.io.files import PathLike
+from leanbeam.formats.sphinx_model import EN_US
 from leanbeam.formats.tokens import TokenSource
 from leanbeam.graphs.ctc.build import ctc_graph
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.kaldi.static import import_graph
 from leanbeam.graphs.kaldi.tree import tree_graph
-from leanbeam.graphs.sphinx.build import sphinx_graph
+from leanbeam.graphs.options import GraphOptions
 
 
 def build_graph(
@@ -68,21 +69,23 @@ def build_graph(
     elif tree and transition_model and lang:
         _refuse_others(parts, "tree", "transition_model", "lang", "lm", "order", "self_loop_scale")
         graph = tree_graph(tree, transition_model, Path(lang), lm, order, self_loop_scale)
-    elif tokens is not None or (model and is_hugging_face(str(model))):
-        kind = "model" if tokens is None else "tokens"
-        _refuse_others(parts, kind, "model", "blank", "lexicon", "lm", "order")
-        graph = ctc_graph(tokens, str(model) if model else None, blank, lexicon, lm, order)
-    elif blank is not None:
-        raise OptionError("--blank is for a CTC model: give its --tokens")
-    elif parts <= {"model", "lexicon", "lm", "order", "cross_word"}:
-        graph = sphinx_graph(model, lexicon, lm, order, cross_word is not False)
-    else:
+    elif parts & {"hclg", "transition_model", "words", "tree", "lang", "self_loop_scale"}:
         raise OptionError(
             "a Kaldi graph needs --transition-model, with either --hclg and --words, "
             "or --tree and --lang"
         )
+    else:
+        options = GraphOptions(_path(lexicon), _path(lm), order, tokens, blank, cross_word)
+        if tokens is None or model:
+            graph = find_model(str(model or EN_US)).build_graph(options)
+        else:
+            graph = ctc_graph(options)
     changes = {name: value for name, value in settings.items() if value is not None}
     return replace(graph, settings=replace(graph.settings, **changes))  # type: ignore[arg-type]
+
+
+def _path(name: PathLike | None) -> Path | None:
+    return Path(name) if name else None
 
 
 def _refuse_others(parts: set[str], *allowed: str) -> None:

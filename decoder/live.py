@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from leanbeam.decoder.acoustics.sources import Block
+from leanbeam.decoder.acoustics.family import Block
 from leanbeam.decoder.decoder import Decoder, cut_here
 from leanbeam.decoder.stretches import LONGEST, moved, short_blocks
 from leanbeam.formats.transcripts import Word

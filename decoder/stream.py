@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from leanbeam.decoder import _core
-from leanbeam.decoder.acoustics.sources import BLOCK_FRAMES, Block, checked_blocks
+from leanbeam.decoder.acoustics.family import Block, as_array
+from leanbeam.decoder.acoustics.sources import BLOCK_FRAMES, checked_blocks
 from leanbeam.decoder.compiled import Network
 from leanbeam.decoder.options import SearchOptions
 from leanbeam.decoder.pruning.config import BEAM_INPUTS, CLASS_BEAMS, BeamNetwork
@@ -54,7 +55,7 @@ class Stream:
         if isinstance(scores, _core.OnDemand) and not self._needs_every_score:
             self._take_from_model(scores)
             return
-        matrix = scores.matrix() if isinstance(scores, _core.OnDemand) else scores
+        matrix = as_array(scores)
         for block in checked_blocks(matrix, self._graph):
             self._take(self._smoother(block) if self._smoother else block, 0, len(block))
         for place, (held, first, end) in enumerate(list(self._waiting)):

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from leanbeam.decoder.acoustics.sources import Block
+from leanbeam.decoder.acoustics.family import Block
 from leanbeam.decoder.acoustics.sphinx.features import LIVE_BLOCK
 from leanbeam.decoder.decoder import Decoder, cut_here
 from leanbeam.decoder.result import Result

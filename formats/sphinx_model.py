@@ -68,10 +68,7 @@ class SphinxModel:
             root = Path(package.origin).parent / "model" / EN_US
             return cls(name, root / EN_US, root / "cmudict-en-us.dict", root / "en-us.lm.bin")
         if not (Path(name) / "mdef").is_file():
-            raise FileError(
-                f"{name}: no such model. Give en-us, a CTC model's name on Hugging Face, or a "
-                "folder with its config.json or a Sphinx mdef."
-            )
+            raise FileError(f"{name}: no Sphinx model is there: it has no mdef")
         return cls(str(Path(name).resolve()), Path(name))
 
     def definition(self) -> ModelDefinition:

@@ -5,8 +5,8 @@ import pytest
 from support import LEANBEAM, SPEECH, run, scores_of, sentence_arpa
 
 import leanbeam
+from leanbeam.decoder.graph_cache import cached_graph
 from leanbeam.formats.io.text import read_transcripts
-from leanbeam.graphs.cache import cached_graph
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -26,8 +26,8 @@ def data():
 @pytest.fixture(scope="session")
 def en_us(private_cache):
     """The default graph, in the cache where `transcribe` looks for it."""
-    cached_graph("en-us", None, None)
-    return cached_graph("en-us", None, None)
+    cached_graph("en-us")
+    return cached_graph("en-us")
 
 
 @pytest.fixture(scope="session")

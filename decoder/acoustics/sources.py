@@ -1,67 +1,37 @@
 """Where an utterance's scores come from: a matrix, or audio and the graph's acoustic model."""
 
 import os
-import threading
 from collections.abc import Callable, Iterator
-from functools import cache
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from leanbeam.decoder import _core
-from leanbeam.decoder.acoustics.hugging_face.scorer import HuggingFaceScorer
-from leanbeam.decoder.acoustics.kaldi.gmm import GmmScorer
-from leanbeam.decoder.acoustics.sphinx.scorer import SphinxScorer
+from leanbeam.decoder.acoustics.families import load_scorer
+from leanbeam.decoder.acoustics.family import Block, FeatureScorer, Scorer, as_array
 from leanbeam.formats.arrays import FloatArray
-from leanbeam.formats.audio import Audio, LiveAudio
+from leanbeam.formats.audio import Audio
 from leanbeam.formats.corpus import Scores
 from leanbeam.formats.errors import MismatchError, SearchError
-from leanbeam.formats.hugging_face import CtcModel, is_hugging_face
-from leanbeam.formats.kaldi.gmm import read_gmm_model
-from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.graphs.graph import Graph
 
 # A block is small enough to stay in the cache, and for Ctrl-C to be heard.
 BLOCK_FRAMES, _CTC_BLOCK_FRAMES = 128, 1024
 _MOST_SCORES = 1 << 30
-_loading = threading.Lock()
-
-Block = FloatArray | _core.OnDemand
-"""Frames × units, or frames of which a model scores only what the search asks for."""
-
-
-class Scorer(Protocol):
-    num_units: int
-    frame_shift: float
-
-    def score(self, audio: Audio) -> Iterator[FloatArray]:
-        """Blocks of frames × units."""
-
-
-def load_scorer(model: str) -> Scorer:
-    with _loading:  # Or each thread would load a copy.
-        return _scorer(model)
-
-
-@cache
-def _scorer(model: str) -> Scorer:
-    if is_hugging_face(model):
-        return HuggingFaceScorer(CtcModel.find(model))
-    return SphinxScorer(SphinxModel.find(model))
 
 
 def matrix_scorer(model: str) -> Callable[[Audio | Scores], FloatArray]:
-    """Scores whole utterances: audio with a Sphinx or CTC model, features with a Kaldi GMM."""
-    gmm = GmmScorer(read_gmm_model(Path(model))[1]) if Path(model).is_file() else None
-    scorer = None if gmm else load_scorer(model)
+    """Scores whole utterances: audio, or stored features if the model takes those."""
+    scorer = load_scorer(model)
 
     def score(content: Audio | Scores) -> FloatArray:
-        if scorer and isinstance(content, Audio):
+        if isinstance(content, Audio):
             return _joined(scorer, content)
-        if gmm and isinstance(content, Scores) and (features := content.load()).ndim == 2:
-            return gmm.score(features)
-        raise MismatchError(f"{model} takes {'a matrix of features' if gmm else 'audio'}")
+        if not isinstance(scorer, FeatureScorer):
+            raise MismatchError(f"{model} takes audio")
+        if (features := content.load()).ndim != 2:
+            raise MismatchError(f"{model} takes a matrix of features")
+        return scorer.score_features(features)
 
     return score
 
@@ -76,12 +46,8 @@ def score_blocks(content: Audio | Scores, graph: Graph, *, lazily: bool) -> Iter
     """`lazily` suits one search. Several had better share the scores of all units."""
     if isinstance(content, Scores):
         return _blocks(as_matrix(content.load(), graph), graph)
-    scorer = scorer_for(graph)
-    if lazily and isinstance(scorer, SphinxScorer):
-        return scorer.on_demand(
-            content.blocks(scorer.front_end.rate), isinstance(content, LiveAudio)
-        )
-    return scorer.score(content)
+    blocks = scorer_for(graph).score(content)
+    return blocks if lazily else map(as_array, blocks)
 
 
 def content_of(speech: Any) -> Audio | Scores:
@@ -108,7 +74,7 @@ def _joined(scorer: Scorer, audio: Audio) -> FloatArray:
     if end - start > most_frames * scorer.frame_shift:
         raise too_long
     blocks, frames = [np.zeros((0, scorer.num_units), np.float32)], 0
-    for block in scorer.score(audio):
+    for block in map(as_array, scorer.score(audio)):
         if (frames := frames + len(block)) > most_frames:
             raise too_long
         blocks.append(block)

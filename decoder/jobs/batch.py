@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import TypeVar
 
-from leanbeam.decoder.acoustics.sources import Block, score_blocks, scorer_for
+from leanbeam.decoder.acoustics.family import Block
+from leanbeam.decoder.acoustics.sources import score_blocks, scorer_for
 from leanbeam.decoder.decoder import Decoder, seconds_scoring
 from leanbeam.decoder.jobs.workers import stop_if_abandoned
 from leanbeam.decoder.result import Result

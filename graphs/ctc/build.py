@@ -4,24 +4,24 @@ import logging
 import math
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from leanbeam.formats.arrays import IntArray
 from leanbeam.formats.errors import MismatchError, OptionError
-from leanbeam.formats.hugging_face import CtcModel
-from leanbeam.formats.io.files import PathLike
 from leanbeam.formats.lexicon import Pronunciation, read_lexicon
 from leanbeam.formats.lm.ngrams import MARKERS, UNKNOWN, NGramTables, uniform_tables
 from leanbeam.formats.lm.reading import read_language_model
 from leanbeam.formats.openfst import Automaton
-from leanbeam.formats.tokens import TokenSource, read_tokens
+from leanbeam.formats.tokens import read_tokens
 from leanbeam.graphs.ctc import letters
 from leanbeam.graphs.ctc.alphabet import Alphabet, make_alphabet, spells_text
 from leanbeam.graphs.ctc.spelling import Ctc
 from leanbeam.graphs.ctc.topology import add_blanks, group_letters
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.ngram import compile_ngram
+from leanbeam.graphs.options import GraphOptions
 from leanbeam.graphs.parts import Settings
 from leanbeam.graphs.vocabulary.matching import Vocabulary, match_vocabulary, some
 
@@ -38,44 +38,46 @@ CONFIDENCE = [0.35, 0.68, -0.34]
 FRAME_SHIFT = 0.02
 
 
-def ctc_graph(
-    tokens: TokenSource | None,
-    model: str | None,
-    blank: int | str | None,
-    lexicon: PathLike | None,
-    lm: PathLike | None,
-    order: int | None,
-) -> Graph:
-    """The tokens are the `model`'s, unless they are given."""
-    network = CtcModel.find(model) if model else None
-    if tokens is not None:
-        names = read_tokens(tokens)
+class CtcOutputs(NamedTuple):
+    """What a graph needs to know of a network."""
+
+    model: str
+    tokens: list[str]
+    blank: int | None
+    frame_shift: float
+
+
+def ctc_graph(options: GraphOptions, network: CtcOutputs | None = None) -> Graph:
+    """The tokens are the `network`'s, unless they are given."""
+    options.allow_only("tokens", "blank", "lexicon", "lm", "order", given="a CTC model")
+    lexicon, lm, order, blank = options.lexicon, options.lm, options.order, options.blank
+    if options.tokens is not None:
+        names = read_tokens(options.tokens)
     else:
         assert network is not None
-        names, own_blank = network.tokens()
-        blank = own_blank if blank is None else blank
+        names, blank = network.tokens, network.blank if blank is None else blank
     alphabet = make_alphabet(names, blank, has_lexicon=bool(lexicon))
     if not alphabet.known_letters:
         raise OptionError("no token is a letter, a piece or a phone")
-    if network and network.config.vocab_size != len(alphabet.names):
+    if network and len(network.tokens) != len(alphabet.names):
         raise MismatchError(
-            f"there are {len(alphabet.names)} tokens, but {model} has {network.config.vocab_size}"
+            f"there are {len(alphabet.names)} tokens, but {network.model} has {len(network.tokens)}"
         )
-    entries = _read_entries(Path(lexicon), alphabet) if lexicon else None
-    tables = read_language_model(Path(lm)) if lm else None
+    entries = _read_entries(lexicon, alphabet) if lexicon else None
+    tables = read_language_model(lm) if lm else None
     if entries and not tables:
         tables = uniform_tables(entry.word for entry in entries)
     settings = Settings(
-        model=network.name if network else None,
+        model=network.model if network else None,
         num_units=len(alphabet.names),
-        frame_shift=network.frame_samples / network.rate if network else FRAME_SHIFT,
+        frame_shift=network.frame_shift if network else FRAME_SHIFT,
         acoustic_scale=ACOUSTIC_SCALE,
         word_penalty=WORD_PENALTY if tables else 0.0,
         beam=BEAM,
         confidence=CONFIDENCE,
         token_beam=TOKEN_BEAM,
         source={
-            **{name: Path(path).name for name, path in (("lexicon", lexicon), ("lm", lm)) if path},
+            **{name: path.name for name, path in (("lexicon", lexicon), ("lm", lm)) if path},
             "order": len(tables.orders[:order]) if tables else 0,
         },
     )

@@ -1,17 +1,15 @@
 """Build the graph for a Sphinx model: min(det(H ∘ C ∘ min(det(L ∘ G))))."""
 
-from pathlib import Path
-
 from leanbeam.formats.errors import OptionError
-from leanbeam.formats.io.files import PathLike
 from leanbeam.formats.lexicon import read_lexicon
 from leanbeam.formats.lm.reading import read_language_model
 from leanbeam.formats.openfst import from_pywrapfst
-from leanbeam.formats.sphinx_model import EN_US, SphinxModel
+from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.graphs import transducers
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.hmms import NOISE_COST, SILENCE_COST, Position
 from leanbeam.graphs.ngram import compile_ngram
+from leanbeam.graphs.options import GraphOptions
 from leanbeam.graphs.parts import Settings
 from leanbeam.graphs.sphinx.triphones import Triphones
 from leanbeam.graphs.transducers import Fst, Spelling, compose
@@ -24,21 +22,16 @@ BEAM = 10.0
 CONFIDENCE = [1.0, 0.52, -0.98]
 
 
-def sphinx_graph(
-    model: PathLike | None,
-    lexicon: PathLike | None,
-    lm: PathLike | None,
-    order: int | None,
-    cross_word: bool,
-) -> Graph:
-    sphinx = SphinxModel.find(str(model or EN_US))
-    lexicon_path, lm_path = lexicon or sphinx.lexicon, lm or sphinx.lm
+def sphinx_graph(sphinx: SphinxModel, options: GraphOptions) -> Graph:
+    lexicon_path, lm_path = options.lexicon or sphinx.lexicon, options.lm or sphinx.lm
     if lexicon_path is None or lm_path is None:
-        raise OptionError(f"{model} has no words of its own. Give a lexicon and a language model.")
-    triphones = Triphones(sphinx, cross_word)
-    pronunciations = read_lexicon(Path(lexicon_path), triphones.base_phones)
-    tables = read_language_model(Path(lm_path))
-    vocabulary = match_vocabulary(pronunciations, tables, warn=bool(lexicon or lm))
+        raise OptionError(
+            f"{sphinx.name} has no words of its own. Give a lexicon and a language model."
+        )
+    triphones, order = Triphones(sphinx, options.cross_word is not False), options.order
+    pronunciations = read_lexicon(lexicon_path, triphones.base_phones)
+    tables = read_language_model(lm_path)
+    vocabulary = match_vocabulary(pronunciations, tables, warn=bool(options.lexicon or options.lm))
     ngram = compile_ngram(tables, order)
     settings = Settings(
         model=sphinx.name,
@@ -50,8 +43,8 @@ def sphinx_graph(
         confidence=CONFIDENCE,
         phones=triphones.base_phones,
         source={
-            "lexicon": Path(lexicon_path).name,
-            "lm": Path(lm_path).name,
+            "lexicon": lexicon_path.name,
+            "lm": lm_path.name,
             "order": len(tables.orders[:order]),
         },
     )

@@ -5,11 +5,12 @@ import click
 
 import leanbeam
 from leanbeam.decoder.decoder import Decoder
+from leanbeam.decoder.graph_cache import cached_graph
 from leanbeam.decoder.jobs.passes import Passes
 from leanbeam.decoder.pruning.weights import shipped_pruning
 from leanbeam.formats.audio import HIGHEST_RATE, LOWEST_RATE, LiveAudio
 from leanbeam.formats.corpus import open_corpus, unique_keys
-from leanbeam.graphs.cache import cached_graph
+from leanbeam.graphs.options import GraphOptions
 from leanbeam.scripts import common
 from leanbeam.scripts.decoding import LATTICE_BEAM, print_transcripts
 from leanbeam.scripts.live import print_live
@@ -67,7 +68,7 @@ def command(
         raise click.UsageError("- must be the only INPUT, and --raw-rate needs it")
     corpus = unique_keys([open_corpus(name, pipes=not no_pipes) for name in sources if not live])
     with ending_at_once():
-        graph = cached_graph(model, lexicon, lm)
+        graph = cached_graph(model, GraphOptions(lexicon, lm))
     confidence &= not live and form in common.FORMATS_WITH_CONFIDENCE
     lattice_beam = LATTICE_BEAM if confidence else None
     decoder = Decoder(graph, pruning=shipped_pruning(graph), lattice_beam=lattice_beam, **search)

@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Annotated
 
-from leanbeam.decoder.acoustics.sources import Block
+from leanbeam.decoder.acoustics.family import Block
 from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.lattice.lattice import MAX_BYTES, Lattice, determinize_within
 from leanbeam.decoder.pruning.weights import Pruning

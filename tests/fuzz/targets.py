@@ -14,6 +14,7 @@ import soundfile
 from support import random_arpa, random_lattice, sentence_arpa, tiny_ctc, tiny_kaldi, tiny_sphinx
 
 import leanbeam
+from leanbeam.decoder.acoustics.family import as_array
 from leanbeam.decoder.acoustics.kaldi.gmm import GmmScorer
 from leanbeam.decoder.acoustics.sphinx.features import FrontEnd, feature_blocks
 from leanbeam.decoder.acoustics.sphinx.scorer import SphinxScorer
@@ -203,7 +204,7 @@ def kaldi_system(folder):
 
     def read(path):
         if path.name in ("gmm", "binary"):
-            GmmScorer(read_gmm_model(path)[1]).score(np.ones((3, 2)))
+            GmmScorer(read_gmm_model(path)[1]).score_features(np.ones((3, 2)))
         else:
             search(leanbeam.build_graph(**parts), SCORES)
 
@@ -273,7 +274,8 @@ def sphinx_model(folder):
 
     def read(path):
         graph = leanbeam.build_graph(model=folder, lexicon=folder / "_lexicon", lm=folder / "_lm")
-        for scores in SphinxScorer(SphinxModel.find(str(folder))).score(Audio(folder / "_a.wav")):
+        scorer = SphinxScorer(SphinxModel.find(str(folder)))
+        for scores in map(as_array, scorer.score(Audio(folder / "_a.wav"))):
             search(graph, scores, pruning=leanbeam.Pruning.plain(graph, 10, look_ahead=1))
 
     return read

@@ -12,7 +12,8 @@ import kenlm
 import numpy as np
 
 from leanbeam import Lattice
-from leanbeam.decoder.acoustics.sources import load_scorer
+from leanbeam.decoder.acoustics.families import load_scorer
+from leanbeam.decoder.acoustics.family import as_array
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.lm.arpa import read_arpa
 from leanbeam.formats.openfst import ARC, Automaton
@@ -48,7 +49,7 @@ def lines_by_key(text):
 
 
 def scores_of(path):
-    return np.concatenate(list(load_scorer("en-us").score(Audio(path))))
+    return np.concatenate(list(map(as_array, load_scorer("en-us").score(Audio(path)))))
 
 
 def kenlm_model(path):

@@ -1,11 +1,13 @@
 """Log-likelihoods of Kaldi's diagonal Gaussian mixtures."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from leanbeam.decoder import _core
 from leanbeam.formats.arrays import FloatArray
+from leanbeam.formats.audio import Audio
 from leanbeam.formats.errors import FileError, MismatchError, SearchError, core_errors
 from leanbeam.formats.kaldi.gmm import Mixtures
 
@@ -15,8 +17,11 @@ _ROUNDING = 0.01
 
 
 class GmmScorer:
+    frame_shift = 0.01
+
     def __init__(self, mixtures: Mixtures) -> None:
         scaled_means, precisions = mixtures.means_over_variances, mixtures.inverse_variances
+        self.num_units = len(mixtures.counts)
         self._dimension = scaled_means.shape[1]
         with np.errstate(divide="ignore"):
             peaks = np.log(mixtures.weights) + np.log(precisions / (2 * math.pi)).sum(axis=1) / 2
@@ -30,7 +35,10 @@ class GmmScorer:
                 (np.logaddexp.reduceat(peaks, first[:-1]) + _ROUNDING).astype(np.float32),
             )
 
-    def score(self, features: FloatArray) -> FloatArray:
+    def score(self, audio: Audio) -> Iterator[FloatArray]:
+        raise MismatchError("a Kaldi GMM takes a matrix of features, and this is audio")
+
+    def score_features(self, features: FloatArray) -> FloatArray:
         """Frames × pdfs."""
         return self.on_demand(features).matrix()
 

@@ -7,7 +7,7 @@ import numpy as np
 from leanbeam.decoder import _core
 from leanbeam.decoder.acoustics.sphinx.features import FrontEnd, feature_blocks
 from leanbeam.formats.arrays import FloatArray
-from leanbeam.formats.audio import SPEECH_IN_DIGITAL_SILENCE, Audio
+from leanbeam.formats.audio import SPEECH_IN_DIGITAL_SILENCE, Audio, LiveAudio
 from leanbeam.formats.errors import FileError, core_errors, located
 from leanbeam.formats.sphinx_model import SCORE_UNIT, SphinxModel
 
@@ -40,8 +40,8 @@ class SphinxScorer:
                 silent.astype(np.float32),
             )
 
-    def score(self, audio: Audio) -> Iterator[FloatArray]:
-        return (frames.matrix() for frames in self.on_demand(audio.blocks(self.front_end.rate)))
+    def score(self, audio: Audio) -> Iterator[_core.OnDemand]:
+        return self.on_demand(audio.blocks(self.front_end.rate), isinstance(audio, LiveAudio))
 
     def on_demand(
         self, samples: Iterable[FloatArray], live: bool = False

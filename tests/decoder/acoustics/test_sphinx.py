@@ -8,7 +8,7 @@ import soxr
 from support import SPEECH, run, scores_of
 
 from leanbeam import Decoder, Error, Pruning
-from leanbeam.decoder.acoustics.sources import load_scorer
+from leanbeam.decoder.acoustics.families import load_scorer
 from leanbeam.decoder.acoustics.sphinx.features import FrontEnd
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.sphinx_model import SCORE_UNIT

@@ -92,9 +92,9 @@ def test_a_text_gmm_gives_its_density(tmp_path):
     (tmp_path / "final.mdl").write_text(TEXT_GMM)
     scorer = GmmScorer(read_gmm_model(tmp_path / "final.mdl")[1])
     density = (0.25 * np.exp(-1 / 2) + 0.75 / 2 * np.exp(-1 / 8)) / np.sqrt(2 * np.pi)
-    assert scorer.score(np.ones((1, 1))).item() == pytest.approx(np.log(density), abs=1e-5)
+    assert scorer.score_features(np.ones((1, 1))).item() == pytest.approx(np.log(density), abs=1e-5)
     with pytest.raises(Error, match="2 features in a frame, but the model takes 1"):
-        scorer.score(np.ones((1, 2)))
+        scorer.score_features(np.ones((1, 2)))
 
 
 def test_features_and_gmm_give_the_stored_log_likelihoods(digits, digit_scores):
@@ -144,4 +144,6 @@ def test_a_gmm_that_scores_on_demand_gives_the_result_of_its_whole_matrix(digits
     )
     scorer = GmmScorer(read_gmm_model(model)[1])
     for _, features in list(read_table(digit_features, MATRIX))[:10]:
-        assert decoder.decode(scorer.on_demand(features)) == decoder.decode(scorer.score(features))
+        assert decoder.decode(scorer.on_demand(features)) == decoder.decode(
+            scorer.score_features(features)
+        )

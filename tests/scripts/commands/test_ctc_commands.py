@@ -7,8 +7,8 @@ from support import SPEECH, lines_by_key, run, sentence_arpa
 from support.tiny_ctc import CHARACTERS, SENTENCES, frames, spoken
 
 from leanbeam import Graph
+from leanbeam.decoder.acoustics.families import load_scorer
 from leanbeam.decoder.acoustics.hugging_face import scorer as hugging_face
-from leanbeam.decoder.acoustics.sources import load_scorer
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.hugging_face import is_hugging_face
 from leanbeam.training.evaluation.sweep import word_errors
