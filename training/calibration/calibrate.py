@@ -14,7 +14,7 @@ from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.jobs.progress import Progress
 from leanbeam.decoder.jobs.workers import map_corpus
 from leanbeam.decoder.pruning.config import BEAM_INPUTS, CLASS_BEAMS, BeamNetwork, Config
-from leanbeam.decoder.pruning.watching import Watcher
+from leanbeam.decoder.pruning.tracking import Watcher
 from leanbeam.decoder.pruning.weights import Pruning
 from leanbeam.formats.corpus import Corpus, Utterance, open_corpus
 from leanbeam.formats.errors import Error, OptionError

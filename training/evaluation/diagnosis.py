@@ -14,7 +14,7 @@ from rapidfuzz.distance import Levenshtein
 from leanbeam.decoder import _core
 from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.pruning.config import CLASS_BEAMS, Config
-from leanbeam.decoder.pruning.watching import Watcher
+from leanbeam.decoder.pruning.tracking import Watcher
 from leanbeam.decoder.result import Result
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.transcripts import Word

@@ -9,10 +9,10 @@
 #include <tuple>
 #include <vector>
 
+#include "acoustics/unit_cost.hpp"
 #include "base/common.hpp"
 #include "base/large_pages.hpp"
 #include "graph/graph_arrays.hpp"
-#include "search/unit_cost.hpp"
 
 namespace leanbeam {
 

@@ -9,7 +9,7 @@
 
 #include "base/common.hpp"
 #include "graph/ngram.hpp"
-#include "search/lifeline.hpp"
+#include "search/ctc_topology.hpp"
 #include "search/pruning/look_ahead.hpp"
 
 namespace leanbeam {

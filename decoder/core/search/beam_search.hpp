@@ -7,17 +7,17 @@
 #include <vector>
 
 #include "acoustics/scores.hpp"
+#include "acoustics/unit_cost.hpp"
 #include "base/common.hpp"
 #include "base/pair_index.hpp"
 #include "graph/compiled_graph.hpp"
 #include "search/boundary.hpp"
 #include "search/lattice_recorder.hpp"
-#include "search/observers/watch.hpp"
+#include "search/observers/path_tracker.hpp"
 #include "search/pruning/frame_beam.hpp"
 #include "search/pruning/look_ahead.hpp"
 #include "search/search.hpp"
 #include "search/tokens.hpp"
-#include "search/unit_cost.hpp"
 
 namespace leanbeam {
 

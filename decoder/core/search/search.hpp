@@ -9,8 +9,8 @@
 #include "acoustics/scores.hpp"
 #include "graph/compiled_graph.hpp"
 #include "search/lattice_recorder.hpp"
+#include "search/observers/path_tracker.hpp"
 #include "search/observers/trace.hpp"
-#include "search/observers/watch.hpp"
 #include "search/pruning/class_beams.hpp"
 #include "search/pruning/frame_beam.hpp"
 

@@ -10,7 +10,7 @@ from support import UNITS, make_graph, random_case, random_hmms
 
 from leanbeam import Config, Decoder, Error, Pruning
 from leanbeam.decoder.pruning.config import CLASS_BEAMS, BeamNetwork
-from leanbeam.decoder.pruning.watching import Watcher
+from leanbeam.decoder.pruning.tracking import Watcher
 from leanbeam.decoder.pruning.weights import Crowd
 from leanbeam.graphs.positions import state_depths
 

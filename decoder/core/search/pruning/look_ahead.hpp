@@ -8,9 +8,9 @@
 #include <span>
 #include <vector>
 
+#include "acoustics/unit_cost.hpp"
 #include "base/common.hpp"
 #include "base/vectors.hpp"
-#include "search/unit_cost.hpp"
 
 namespace leanbeam {
 

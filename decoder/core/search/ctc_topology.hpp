@@ -6,8 +6,8 @@
 #include <array>
 #include <vector>
 
+#include "acoustics/unit_cost.hpp"
 #include "base/common.hpp"
-#include "search/unit_cost.hpp"
 
 namespace leanbeam {
 

@@ -18,7 +18,7 @@ struct Leg {
   int32_t end_frame;
 };
 
-// One frame. SIGHTING in decoder/pruning/watching.py names these, in this order.
+// One frame. SIGHTING in decoder/pruning/tracking.py names these, in this order.
 struct Sighting {
   float margin =
       NAN;           // Deficit plus offset; NaN if the path had no token, or no frame was searched.

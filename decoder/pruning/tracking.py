@@ -19,7 +19,7 @@ from leanbeam.formats.arrays import FloatArray
 from leanbeam.graphs.graph import Graph
 
 SIGHTING = np.dtype([(name, "f4") for name in ("margin", "rank", *CLASS_BEAMS, *BEAM_INPUTS)])
-"""One frame, as in core/search/observers/watch.hpp. The margin is NaN where the path was not seen."""
+"""One frame, as in core/search/observers/path_tracker.hpp. The margin is NaN where the path was not seen."""
 
 
 class Watcher:
