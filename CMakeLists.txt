@@ -8,13 +8,8 @@ find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 
 # NOMINSIZE: nanobind would otherwise compile the search with -Os.
-nanobind_add_module(_core NOMINSIZE NB_SUPPRESS_WARNINGS
-  decoder/core/python/module.cpp
-  decoder/core/python/bind_acoustics.cpp
-  decoder/core/python/bind_lattice.cpp
-  decoder/core/python/bind_rescoring.cpp
-  decoder/core/python/bind_search.cpp
-  decoder/core/search/search.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS decoder/core/*.cpp)
+nanobind_add_module(_core NOMINSIZE NB_SUPPRESS_WARNINGS ${sources})
 target_include_directories(_core PRIVATE decoder/core)
 target_compile_options(_core PRIVATE -Wall -Wextra -Wno-psabi)
 

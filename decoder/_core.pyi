@@ -7,47 +7,41 @@ _Regrouped = tuple[_Array, _Array, _Array, _Array, _Array]
 
 LOOK_AHEAD_DELAY: int
 
-class NGram:
+class HistoryModel: ...
+
+class NGram(HistoryModel):
     def __init__(
         self, states: _Array, words: _Array, steps: _Array, start: int, end_word: int, /
     ) -> None: ...
     def score(self, history: int, words: list[int]) -> tuple[float, int]: ...
 
-class Graph:
-    def __init__(
+class GraphArrays:
+    def set_fst(
+        self, arcs: _Array, first_arc: _Array, final_cost: _Array, start: int, /
+    ) -> None: ...
+    def set_hmms(
         self,
-        arcs: _Array,
-        first_arc: _Array,
-        final_cost: _Array,
-        start: int,
         num_units: int,
-        hmm_units: _Array,
-        hmm_entry_unit: _Array,
-        hmm_topology: _Array,
-        hmm_stage: _Array,
-        first_phone_unit: _Array,
-        phone_units: _Array,
+        units: _Array,
+        entry_unit: _Array,
+        topology: _Array,
         transitions: _Array,
-        ngram: NGram | None,
-        lm_words: _Array,
-        lookahead: _Array,
-        blank: int,
-        separator: int,
-        places: _Array,
+        /,
     ) -> None: ...
+    def set_stages(self, of_hmm: _Array, first_unit: _Array, units: _Array, /) -> None: ...
+    def set_words(
+        self, model: HistoryModel | None, lm_words: _Array, unigram_costs: _Array
+    ) -> None: ...
+    def set_ctc(self, blank: int, separator: int, regions: _Array, /) -> None: ...
 
-class Network:
+class CostOptions:
+    def __init__(self, acoustic_scale: float, word_penalty: float, lm_slack: float) -> None: ...
+
+class CompiledGraph:
     @overload
-    def __init__(
-        self,
-        graph: Graph,
-        offsets: _Array,
-        acoustic_scale: float,
-        word_penalty: float,
-        lm_hope: float,
-    ) -> None: ...
+    def __init__(self, arrays: GraphArrays, offsets: _Array, costs: CostOptions, /) -> None: ...
     @overload
-    def __init__(self, base: Network, arcs: _Array, first_arc: _Array, shared: int) -> None: ...
+    def __init__(self, base: CompiledGraph, added: GraphArrays, shared: int, /) -> None: ...
 
 class RecordedLattice:
     def source(self) -> _Array: ...
@@ -79,31 +73,33 @@ class Outcome:
     lattice: RecordedLattice | None
     def samples(self) -> _Array: ...
     def crowds(self) -> _Array: ...
-    def sightings(self) -> _Array: ...
+    def tracked(self) -> _Array: ...
 
 class BeamNetwork:
     def __init__(self, neurons: _Array, bias: float, fixed: float, span: float, /) -> None: ...
 
-class Search:
-    def __init__(
-        self,
-        network: Network,
-        beam: float,
-        token_beam: float,
-        min_active: int,
-        max_active: int,
-        crowd_radius: float,
-        crowd_weight: float,
-        rival_weight: float,
-        beam_network: BeamNetwork | None,
-        class_beams: list[float],
-        state_depth: _Array,
-        arc_depth: _Array,
-        lattice_beam: float | None,
-        look_ahead: float,
-        trace: bool,
+class BeamOptions:
+    beam: float
+    unit_beam: float
+    min_active: int
+    max_active: int
+    crowd_radius: float
+    crowd_weight: float
+    rival_weight: float
+    def set_network(self, network: BeamNetwork, /) -> None: ...
+
+class SearchOptions:
+    beams: BeamOptions
+    lattice_beam: float | None
+    look_ahead: float
+    trace: bool
+    def set_class_beams(
+        self, beams: list[float], state_depth: _Array, arc_depth: _Array, /
     ) -> None: ...
-    def begin(self, watched: Outcome | None) -> None: ...
+
+class Search:
+    def __init__(self, graph: CompiledGraph, options: SearchOptions, /) -> None: ...
+    def begin(self, tracked: Outcome | None) -> None: ...
     def preview(self, scores: _Array | OnDemand, first: int, end: int, /) -> None: ...
     def advance(self, scores: _Array | OnDemand, first: int, end: int, /) -> None: ...
     def seconds_in_model(self) -> float: ...

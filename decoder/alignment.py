@@ -10,7 +10,7 @@ import numpy as np
 
 from leanbeam.decoder import _core
 from leanbeam.decoder.acoustics.sources import content_of, whole_matrix
-from leanbeam.decoder.compiled import make_network
+from leanbeam.decoder.compiled import compile_graph
 from leanbeam.decoder.options import SearchOptions
 from leanbeam.decoder.stream import Stream
 from leanbeam.decoder.words import WordReader
@@ -40,9 +40,9 @@ def align(graph: Graph | PathLike, speech: Any, transcript: str | Sequence[str])
     words = split_fields(transcript) if isinstance(transcript, str) else list(transcript)
     only, scores = transcript_graph(graph, words), whole_matrix(content_of(speech), graph)
     settings = [SearchOptions(beam, graph.settings.acoustic_scale, 0.0) for beam in _BEAMS]
-    network = make_network(only, np.zeros(len(only.fst.arcs), np.float32), settings[0])
+    compiled = compile_graph(only, np.zeros(len(only.fst.arcs), np.float32), settings[0])
     for options in settings:
-        stream = Stream(network, options)
+        stream = Stream(compiled, options)
         stream.begin()
         stream.advance(scores)
         if (outcome := stream.finish()).complete:

@@ -15,9 +15,9 @@ from leanbeam.formats.errors import FileError, core_errors, located
 from leanbeam.formats.openfst import Automaton
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.ngram import NGram
-from leanbeam.graphs.positions import NO_STAGES, phone_stages, state_depths
+from leanbeam.graphs.positions import phone_stages, state_depths
 
-LM_HOPE = 2.0
+LM_SLACK = 2.0
 """Nats by which a word may be beyond the beam with its unigram, and still get its n-gram."""
 
 
@@ -31,9 +31,9 @@ def core_ngram(ngram: NGram) -> _core.NGram:
 
 
 @dataclass(frozen=True)
-class Network:
+class CompiledGraph:
     graph: Graph
-    core: _core.Network
+    core: _core.CompiledGraph
     lattice_reader: WordReader
     added: Automaton | None = None
 
@@ -43,9 +43,9 @@ class Network:
         depths = state_depths(self.graph)
         return depths, depths[self.graph.fst.sources()]
 
-    def plus(self, added: Automaton, shared_states: int) -> "Network":
+    def plus(self, added: Automaton, shared_states: int) -> "CompiledGraph":
         """With a small graph whose first states are this one's."""
-        core = _core.Network(self.core, int_rows(added.arcs), added.first_arc, shared_states)
+        core = _core.CompiledGraph(self.core, _arrays_of(added), shared_states)
         return replace(self, core=core, added=added)
 
     def arcs(self, numbers: IntArray) -> NDArray[Any]:
@@ -57,35 +57,33 @@ class Network:
         return arcs
 
 
-def make_network(graph: Graph, offsets: FloatArray, options: SearchOptions) -> Network:
-    hmms, units, ctc = graph.hmms, graph.settings.num_units, graph.ctc
+def _arrays_of(fst: Automaton) -> _core.GraphArrays:
+    arrays = _core.GraphArrays()
+    arrays.set_fst(int_rows(fst.arcs), fst.first_arc, fst.final_cost, fst.start)
+    return arrays
+
+
+def compile_graph(graph: Graph, offsets: FloatArray, options: SearchOptions) -> CompiledGraph:
+    fst, hmms, ctc, scale = graph.fst, graph.hmms, graph.ctc, options.acoustic_scale
     with located(graph.name), core_errors(FileError):
         if len(graph.unigram_costs) != len(graph.words):
             raise FileError("the word tables differ in length")
-        if options.look_ahead and not graph.can_look_ahead:
-            raise FileError("it has no phones to look ahead with")
-        stages = phone_stages(graph) if options.look_ahead else NO_STAGES
-        arcs = graph.fst.arcs
         if ctc and ctc.unknown and options.unknown_penalty:
-            arcs = arcs.copy()
-            arcs["cost"][arcs["word"] == ctc.unknown] += options.unknown_penalty
-        arrays = _core.Graph(
-            int_rows(arcs),
-            graph.fst.first_arc,
-            graph.fst.final_cost,
-            graph.fst.start,
-            units,
-            hmms.units,
-            hmms.entry_unit,
-            hmms.topology,
-            *stages,
-            hmms.transitions * (options.acoustic_scale if hmms.acoustic_transitions else 1),
-            core_ngram(graph.ngram) if graph.ngram else None,
-            graph.lm_words,
-            graph.unigram_costs,
-            ctc.blank if ctc else -1,
-            ctc.separator if ctc and ctc.separator is not None else -1,
-            ctc.regions if ctc else np.zeros(0, np.uint8),
+            fst = replace(fst, arcs=fst.arcs.copy())
+            fst.arcs["cost"][fst.arcs["word"] == ctc.unknown] += options.unknown_penalty
+        arrays = _arrays_of(fst)
+        transitions = hmms.transitions * (scale if hmms.acoustic_transitions else 1)
+        arrays.set_hmms(
+            graph.settings.num_units, hmms.units, hmms.entry_unit, hmms.topology, transitions
         )
-        core = _core.Network(arrays, offsets, options.acoustic_scale, options.word_penalty, LM_HOPE)
-    return Network(graph, core, WordReader.of_lattices(graph))
+        lm = core_ngram(graph.ngram) if graph.ngram else None
+        arrays.set_words(lm, graph.lm_words, graph.unigram_costs)
+        if options.look_ahead:
+            if not graph.can_look_ahead:
+                raise FileError("it has no phones to look ahead with")
+            arrays.set_stages(*phone_stages(graph))
+        if ctc:
+            arrays.set_ctc(ctc.blank, -1 if ctc.separator is None else ctc.separator, ctc.regions)
+        costs = _core.CostOptions(scale, options.word_penalty, LM_SLACK)
+        core = _core.CompiledGraph(arrays, offsets, costs)
+    return CompiledGraph(graph, core, WordReader.of_lattices(graph))

@@ -12,7 +12,7 @@ import numpy as np
 
 from leanbeam.decoder import _core
 from leanbeam.decoder.acoustics.sources import as_matrix, score_blocks, unpadded
-from leanbeam.decoder.compiled import Network, make_network
+from leanbeam.decoder.compiled import CompiledGraph, compile_graph
 from leanbeam.decoder.jobs.workers import check_jobs
 from leanbeam.decoder.lattice.recorded import from_recording
 from leanbeam.decoder.options import SearchOptions
@@ -89,9 +89,9 @@ class Decoder:
         offsets = np.zeros(len(self.graph.fst.arcs), np.float32)
         if self.pruning:
             offsets += self.pruning.offsets(self.graph)
-        self._plain = make_network(self.graph, offsets, self.options)
+        self._plain = compile_graph(self.graph, offsets, self.options)
         self._latest = Hotwords(), self._plain
-        self._network_for(self._hotwords)
+        self._compiled_for(self._hotwords)
         self._reader = WordReader.of_paths(self.graph)
         self._thread = _PerThread()
 
@@ -154,9 +154,9 @@ class Decoder:
         hotword_weight: float | None = None,
     ) -> None:
         """Start an utterance in this thread, dropping any that is unfinished."""
-        network = self._network_for(self._hotwords.changed(hotwords, hotword_weight))
-        if self._thread.stream is None or self._thread.stream.network is not network:
-            self._thread.stream = Stream(network, self.options, trace=self._traces)
+        compiled = self._compiled_for(self._hotwords.changed(hotwords, hotword_weight))
+        if self._thread.stream is None or self._thread.stream.compiled is not compiled:
+            self._thread.stream = Stream(compiled, self.options, trace=self._traces)
         self._thread.stream.begin()
 
     def advance(self, scores: Any) -> None:
@@ -175,18 +175,18 @@ class Decoder:
         return self._result(self._stream().finish())
 
     def _result(self, outcome: _core.Outcome) -> Result:
-        network, scale = self._stream().network, self.options.acoustic_scale
-        lattice = from_recording(outcome, network, scale, self._traces)
+        compiled, scale = self._stream().compiled, self.options.acoustic_scale
+        lattice = from_recording(outcome, compiled, scale, self._traces)
         return result_of(outcome, self._reader, self.graph.words, lattice)
 
-    def _network_for(self, hotwords: Hotwords) -> Network:
+    def _compiled_for(self, hotwords: Hotwords) -> CompiledGraph:
         if not hotwords.phrases:
             return self._plain
-        known, network = self._latest
+        known, compiled = self._latest
         if hotwords != known:
-            network = self._plain.plus(*hotword_graph(self.graph, hotwords, self.options.beam))
-            self._latest = hotwords, network
-        return network
+            compiled = self._plain.plus(*hotword_graph(self.graph, hotwords, self.options.beam))
+            self._latest = hotwords, compiled
+        return compiled
 
     def _stream(self) -> Stream:
         if self._thread.stream is None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from leanbeam.decoder.compiled import make_network
+from leanbeam.decoder.compiled import compile_graph
 from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.options import SearchOptions
 from leanbeam.decoder.stream import Stream
@@ -51,10 +51,10 @@ class WordPicker:
         beam, scale = graph.settings.beam, graph.settings.acoustic_scale
         self._options = SearchOptions(beam, scale, 0.0, lattice_beam=math.inf)
         offsets = np.zeros(len(graph.fst.arcs), np.float32)
-        self._network = make_network(graph, offsets, self._options)
+        self._compiled = compile_graph(graph, offsets, self._options)
 
     def rank(self, scores: FloatArray) -> Ranking:
-        stream = Stream(self._network, self._options)
+        stream = Stream(self._compiled, self._options)
         stream.begin()
         stream.advance(scores)
         outcome = stream.finish()

@@ -10,7 +10,7 @@ import numpy as np
 from leanbeam.decoder import _core
 from leanbeam.decoder.acoustics.family import Block, as_array
 from leanbeam.decoder.acoustics.sources import BLOCK_FRAMES, checked_blocks
-from leanbeam.decoder.compiled import Network
+from leanbeam.decoder.compiled import CompiledGraph
 from leanbeam.decoder.options import SearchOptions
 from leanbeam.decoder.pruning.config import BEAM_INPUTS, CLASS_BEAMS, BeamNetwork
 from leanbeam.decoder.pruning.smoothing import Smoother
@@ -29,12 +29,14 @@ class _Waiting(NamedTuple):
 class Stream:
     """With the acoustic look-ahead, the last frames wait here until later ones have come."""
 
-    def __init__(self, network: Network, options: SearchOptions, *, trace: bool = False) -> None:
-        self.network = network
-        self._graph = graph = network.graph
+    def __init__(
+        self, compiled: CompiledGraph, options: SearchOptions, *, trace: bool = False
+    ) -> None:
+        self.compiled = compiled
+        self._graph = graph = compiled.graph
         config = options.config
         with located(graph.name), core_errors(FileError):
-            self._search = _compiled(network, options, trace)
+            self._search = _core.Search(compiled.core, _core_options(compiled, options, trace))
         smooths = config.time_smoothing or config.context_smoothing
         self._smoother = Smoother(graph, config) if smooths else None
         self._needs_every_score = bool(smooths) or options.token_beam < math.inf
@@ -44,8 +46,8 @@ class Stream:
         self.score_seconds = 0.0
         """The CPU time so far that went into scores which the search asked for."""
 
-    def begin(self, watched: _core.Outcome | None = None) -> None:
-        self._search.begin(watched)
+    def begin(self, tracked: _core.Outcome | None = None) -> None:
+        self._search.begin(tracked)
         self._waiting.clear()
         self._ahead = 0
         if self._smoother:
@@ -109,33 +111,28 @@ class Stream:
             self._search.advance(scores, first, stop)
 
 
-def _compiled(network: Network, options: SearchOptions, trace: bool) -> _core.Search:
-    config, crowd = options.config, options.crowd
-    by_class = any(getattr(config, name) for name in CLASS_BEAMS)
-    state_depth, arc_depth = network.depths if by_class else np.zeros((2, 0), np.uint8)
-    beam = max(options.beam + crowd.weight * crowd.usual, 1e-6)
-    return _core.Search(
-        network.core,
-        beam=beam,
-        token_beam=options.token_beam,
-        min_active=min(options.min_active, _NO_LIMIT),
-        max_active=min(options.max_active or _NO_LIMIT, _NO_LIMIT),
-        crowd_radius=crowd.radius or crowd_radius(network.graph),
-        crowd_weight=crowd.weight,
-        rival_weight=options.rival,
-        beam_network=_compiled_network(config.beam_network, beam) if config.beam_network else None,
-        class_beams=config.class_beams,
-        state_depth=state_depth,
-        arc_depth=arc_depth,
-        lattice_beam=options.lattice_beam,
-        look_ahead=options.look_ahead,
-        trace=trace,
-    )
+def _core_options(
+    compiled: CompiledGraph, options: SearchOptions, trace: bool
+) -> _core.SearchOptions:
+    config, crowd, core = options.config, options.crowd, _core.SearchOptions()
+    core.lattice_beam, core.look_ahead, core.trace = options.lattice_beam, options.look_ahead, trace
+    beams = core.beams
+    beams.beam = beam = max(options.beam + crowd.weight * crowd.usual, 1e-6)
+    beams.unit_beam = options.token_beam
+    beams.min_active = min(options.min_active, _NO_LIMIT)
+    beams.max_active = min(options.max_active or _NO_LIMIT, _NO_LIMIT)
+    beams.crowd_radius = crowd.radius or crowd_radius(compiled.graph)
+    beams.crowd_weight, beams.rival_weight = crowd.weight, options.rival
+    if config.beam_network:
+        beams.set_network(_beam_network(config.beam_network, beam))
+    if any(getattr(config, name) for name in CLASS_BEAMS):
+        core.set_class_beams(config.class_beams, *compiled.depths)
+    return core
 
 
-def _compiled_network(network: BeamNetwork, beam: float) -> _core.BeamNetwork:
-    neurons = np.zeros((len(network.hidden), len(BEAM_INPUTS) + 2), np.float32)
-    columns = [*map(BEAM_INPUTS.index, network.inputs), -2, -1]
-    neurons[:, columns] = np.reshape(network.hidden, (-1, len(columns)))
-    fixed = min(beam, 1e30) - network.span
-    return _core.BeamNetwork(neurons, network.output_bias, fixed, network.span)
+def _beam_network(perceptron: BeamNetwork, beam: float) -> _core.BeamNetwork:
+    neurons = np.zeros((len(perceptron.hidden), len(BEAM_INPUTS) + 2), np.float32)
+    columns = [*map(BEAM_INPUTS.index, perceptron.inputs), -2, -1]
+    neurons[:, columns] = np.reshape(perceptron.hidden, (-1, len(columns)))
+    fixed = min(beam, 1e30) - perceptron.span
+    return _core.BeamNetwork(neurons, perceptron.output_bias, fixed, perceptron.span)

@@ -44,9 +44,6 @@ class PhoneStages(NamedTuple):
     """The best score among a stage's units stands for the stage."""
 
 
-NO_STAGES = PhoneStages(*np.zeros((3, 0), np.int32))
-
-
 def phone_stages(graph: Graph) -> PhoneStages:
     """A Sphinx model has a context-independent unit for each stage. In a Kaldi model some of the
     stage's own units stand in for one."""

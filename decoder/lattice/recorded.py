@@ -3,7 +3,7 @@
 import numpy as np
 
 from leanbeam.decoder import _core
-from leanbeam.decoder.compiled import Network
+from leanbeam.decoder.compiled import CompiledGraph
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.lattice.trace import Hypotheses, SearchTrace
 from leanbeam.formats.arrays import IntArray
@@ -24,15 +24,15 @@ _SAMPLE = np.dtype(
 
 
 def from_recording(
-    outcome: _core.Outcome, network: Network, scale: float, traced: bool
+    outcome: _core.Outcome, compiled: CompiledGraph, scale: float, traced: bool
 ) -> Lattice | None:
-    graph, recording = network.graph, outcome.lattice
+    graph, recording = compiled.graph, outcome.lattice
     if recording is None:
         return None
     source, target, graph_arc = recording.source(), recording.target(), recording.arc()
     frame, graph_cost = recording.node_frame(), recording.graph_cost()
     duration = frame[target] - frame[source]
-    arcs, hmms = network.arcs(graph_arc), graph.hmms
+    arcs, hmms = compiled.arcs(graph_arc), graph.hmms
     if not hmms.acoustic_transitions:  # Such HMMs have one state, and leaving it is free.
         stay = hmms.transitions[hmms.topology[arcs["input"]], 0, 0]
         graph_cost += np.where(duration > 1, stay, 0) * (duration - 1)
@@ -48,7 +48,7 @@ def from_recording(
         final_cost=recording.final_cost(),
         words=graph.words,
         acoustic_scale=scale,
-        reader=network.lattice_reader,
+        reader=compiled.lattice_reader,
         trace=_trace(outcome, recording, frame[source], duration) if traced else None,
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leanbeam.decoder import _core
-from leanbeam.decoder.compiled import make_network
+from leanbeam.decoder.compiled import compile_graph
 from leanbeam.decoder.options import SearchOptions
 from leanbeam.decoder.pruning.config import BEAM_INPUTS, CLASS_BEAMS
 from leanbeam.decoder.pruning.weights import Pruning
@@ -18,34 +18,34 @@ from leanbeam.decoder.words import WordReader
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.graphs.graph import Graph
 
-SIGHTING = np.dtype([(name, "f4") for name in ("margin", "rank", *CLASS_BEAMS, *BEAM_INPUTS)])
-"""One frame, as in core/search/observers/path_tracker.hpp. The margin is NaN where the path was not seen."""
+FRAME_STATS = np.dtype([(name, "f4") for name in ("margin", "rank", *CLASS_BEAMS, *BEAM_INPUTS)])
+"""As in core/search/observers/path_tracker.hpp. The margin is NaN where the path was not seen."""
 
 
-class Watcher:
+class PathTracker:
     """Threads may share one."""
 
     def __init__(self, graph: Graph, pruning: Pruning | None, options: SearchOptions) -> None:
         config = replace(options.config, depth_beam=options.config.depth_beam or math.inf)
         self.graph, self.options = graph, replace(options, config=config)
         offsets = pruning.offsets(graph) if pruning else np.zeros(len(graph.fst.arcs), np.float32)
-        self._network = make_network(graph, offsets, self.options)
+        self._compiled = compile_graph(graph, offsets, self.options)
         self._reader = WordReader.of_paths(graph)
 
     @staticmethod
-    def sightings(outcome: _core.Outcome) -> NDArray[Any]:
-        return outcome.sightings().view(SIGHTING)[:, 0]
+    def frame_stats(outcome: _core.Outcome) -> NDArray[Any]:
+        return outcome.tracked().view(FRAME_STATS)[:, 0]
 
     def search(
-        self, scores: FloatArray, watched: _core.Outcome | None = None
+        self, scores: FloatArray, tracked: _core.Outcome | None = None
     ) -> tuple[_core.Outcome, Result]:
-        stream = Stream(self._network, self.options)
-        stream.begin(watched)
+        stream = Stream(self._compiled, self.options)
+        stream.begin(tracked)
         stream.advance(scores)
         outcome = stream.finish()
         return outcome, result_of(outcome, self._reader, self.graph.words)
 
-    def watch_winner(self, scores: FloatArray) -> NDArray[Any]:
+    def track_winner(self, scores: FloatArray) -> NDArray[Any]:
         """Search twice, for the frames in which the path that wins was seen."""
-        seen = self.sightings(self.search(scores, self.search(scores)[0])[0])
+        seen = self.frame_stats(self.search(scores, self.search(scores)[0])[0])
         return np.asarray(seen[~np.isnan(seen["margin"])])

@@ -47,8 +47,8 @@ def parts(graph: Graph, work: Path, train: Path, jobs: int) -> dict[str, Pruning
 def configs(graph: Graph, train: Path, jobs: int) -> dict[str, Config]:
     """What `leanbeam calibrate` gives with each quantile, from one pass."""
     beam, corpus = methods.CALIBRATION_BEAM, list(open_corpus(train / "audio"))[::CALIBRATE_EVERY]
-    watcher = calibrate.make_watcher(graph, beam, None)
-    watched = calibrate.watch_corpus(watcher, corpus, jobs, Progress())
+    tracker = calibrate.make_tracker(graph, beam, None)
+    watched = calibrate.watch_corpus(tracker, corpus, jobs, Progress())
     found = {str(share): calibrate.thresholds(watched, beam, share) for share in methods.QUANTILES}
     return found | {"network": Config(beam_network=calibrate.train_beam_network(watched, beam))}
 

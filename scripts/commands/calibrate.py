@@ -6,7 +6,7 @@ from leanbeam.decoder.pruning.config import CLASS_BEAMS
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.io.files import check_writable
 from leanbeam.scripts import common
-from leanbeam.training.calibration.calibrate import QUANTILE, calibrate_corpus, make_watcher
+from leanbeam.training.calibration.calibrate import QUANTILE, calibrate_corpus, make_tracker
 from leanbeam.training.evaluation.report import markdown
 
 
@@ -46,11 +46,11 @@ def command(
       leanbeam calibrate graph recordings/ config.json
       leanbeam decode --config config.json graph talk.mp3
     """
-    watcher = make_watcher(graph_folder, beam, pruning)
+    tracker = make_tracker(graph_folder, beam, pruning)
     corpus = open_corpus(source, pipes=not no_pipes)
     check_writable(config_file)
     with common.reporting() as progress:
-        config = calibrate_corpus(watcher, corpus, quantile, beam_network, jobs, progress)
+        config = calibrate_corpus(tracker, corpus, quantile, beam_network, jobs, progress)
         config.save(config_file)
         rows = [
             (name, f"{getattr(config, name):g}") for name in ("beam", "max_active", *CLASS_BEAMS)

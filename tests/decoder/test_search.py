@@ -9,7 +9,7 @@ import pywrapfst as fst
 from support import UNITS, WORDS, kenlm_model, make_graph, random_case, random_hmms, random_scores
 
 from leanbeam import Decoder, Error, Pruning
-from leanbeam.decoder import compiled as network
+from leanbeam.decoder import compiled
 from leanbeam.decoder.reference import ReferenceSearch
 from leanbeam.graphs.transducers import Builder, compose
 
@@ -84,7 +84,7 @@ def weights_for(graph, offsets, beam, look_ahead=0.0):
 
 
 def test_pruned_search_equals_the_plain_python_one(tmp_path, monkeypatch):
-    monkeypatch.setattr(network, "LM_HOPE", 100.0)
+    monkeypatch.setattr(compiled, "LM_SLACK", 100.0)
     changed_by_pruning = 0
     for seed in range(64):
         graph, scores, _ = random_case(seed, tmp_path)

@@ -14,7 +14,7 @@ from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.jobs.progress import Progress
 from leanbeam.decoder.jobs.workers import map_corpus
 from leanbeam.decoder.pruning.config import BEAM_INPUTS, CLASS_BEAMS, BeamNetwork, Config
-from leanbeam.decoder.pruning.tracking import Watcher
+from leanbeam.decoder.pruning.tracking import PathTracker
 from leanbeam.decoder.pruning.weights import Pruning
 from leanbeam.formats.corpus import Corpus, Utterance, open_corpus
 from leanbeam.formats.errors import Error, OptionError
@@ -46,21 +46,21 @@ def calibrate(
     With `beam_network`, a network that sets the beam for each frame is trained as well.
     The config suits decoding with `pruning`, if that is given.
     """
-    watcher = make_watcher(graph, beam, pruning)
-    return calibrate_corpus(watcher, open_corpus(speech), quantile, beam_network, jobs, Progress())
+    tracker = make_tracker(graph, beam, pruning)
+    return calibrate_corpus(tracker, open_corpus(speech), quantile, beam_network, jobs, Progress())
 
 
-def make_watcher(
+def make_tracker(
     graph: Graph | PathLike, beam: float | None, pruning: Pruning | PathLike | None
-) -> Watcher:
+) -> PathTracker:
     if beam is not None and not 0 < beam < 1000:
         raise OptionError(f"beam must be between 0 and 1000, got {beam}")
     decoder = Decoder(graph, pruning=pruning, beam=beam)
-    return Watcher(decoder.graph, decoder.pruning, decoder.options)
+    return PathTracker(decoder.graph, decoder.pruning, decoder.options)
 
 
 def calibrate_corpus(
-    watcher: Watcher,
+    tracker: PathTracker,
     corpus: Corpus,
     quantile: float,
     beam_network: bool,
@@ -69,20 +69,20 @@ def calibrate_corpus(
 ) -> Config:
     if not 0 < quantile <= 1:
         raise OptionError(f"quantile must be above 0 and at most 1, got {quantile}")
-    watched = watch_corpus(watcher, corpus, jobs, progress)
-    config = thresholds(watched, watcher.options.beam, quantile)
+    watched = watch_corpus(tracker, corpus, jobs, progress)
+    config = thresholds(watched, tracker.options.beam, quantile)
     if not beam_network:
         return config
-    return replace(config, beam_network=train_beam_network(watched, watcher.options.beam))
+    return replace(config, beam_network=train_beam_network(watched, tracker.options.beam))
 
 
 def watch_corpus(
-    watcher: Watcher, corpus: Corpus, jobs: int, progress: Progress
+    tracker: PathTracker, corpus: Corpus, jobs: int, progress: Progress
 ) -> list[NDArray[Any]]:
     """For each utterance, how its best path fared in each frame."""
 
     def work(utterance: Utterance) -> NDArray[Any]:
-        return watcher.watch_winner(whole_matrix(utterance.content, watcher.graph))
+        return tracker.track_winner(whole_matrix(utterance.content, tracker.graph))
 
     utterances = list(pieces(corpus)) if isinstance(corpus, list) else pieces(corpus)
     found = map_corpus(work, utterances, jobs, progress, "Calibrating")

@@ -14,7 +14,7 @@ from rapidfuzz.distance import Levenshtein
 from leanbeam.decoder import _core
 from leanbeam.decoder.decoder import Decoder
 from leanbeam.decoder.pruning.config import CLASS_BEAMS, Config
-from leanbeam.decoder.pruning.tracking import Watcher
+from leanbeam.decoder.pruning.tracking import PathTracker
 from leanbeam.decoder.result import Result
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.transcripts import Word
@@ -65,11 +65,11 @@ class Doctor:
 
     def __init__(self, decoder: Decoder, wide_beam: float) -> None:
         self.decoder, options = decoder, decoder.options
-        self._own = Watcher(decoder.graph, decoder.pruning, options)
+        self._own = PathTracker(decoder.graph, decoder.pruning, options)
         smoothing = {n: getattr(options.config, n) for n in ("time_smoothing", "context_smoothing")}
         self.no_limits = Config(**smoothing)
         wide = replace(options, beam=wide_beam, max_active=None, config=self.no_limits)
-        self._wide = Watcher(decoder.graph, decoder.pruning, wide)
+        self._wide = PathTracker(decoder.graph, decoder.pruning, wide)
 
     def diagnose(self, scores: FloatArray, said: Sequence[str]) -> Diagnosis:
         best, wide = self._wide.search(scores)
@@ -79,7 +79,7 @@ class Doctor:
             losses = self._losses(best, wide, watched, self._wide.search(scores, best)[0])
         wide_pairs = aligned(said, wide.words)
         pairs = _blamed(aligned(said, ours.words), wide_pairs, self.decoder.graph, losses)
-        active = np.exp(Watcher.sightings(watched)["active"])
+        active = np.exp(PathTracker.frame_stats(watched)["active"])
         return Diagnosis(pairs, active, sum(pair.is_wrong for pair in wide_pairs))
 
     def _losses(
@@ -87,7 +87,7 @@ class Doctor:
     ) -> list[Loss]:
         """One for each time that the path vanishes from the narrow search. The wide search, which
         kept it, knows how far behind it was there."""
-        own, full = (Watcher.sightings(outcome) for outcome in (narrow, roomy))
+        own, full = (PathTracker.frame_stats(outcome) for outcome in (narrow, roomy))
         present, ends = ~np.isnan(own["margin"]), best.path.end_frames()
         shift, losses, last_seen = self.decoder.graph.settings.frame_shift, [], -1
         following = True
@@ -108,9 +108,9 @@ class Doctor:
         limits = {"beam": ("margin", options.beam)}
         limits |= {n: (n, b) for n, b in zip(CLASS_BEAMS, options.config.class_beams, strict=True)}
         limits["max_active"] = "rank", options.max_active or math.inf
-        for frame, sighting in enumerate(stretch):
+        for frame, stats in enumerate(stretch):
             for criterion, (field, limit) in limits.items():
-                if sighting[field] > limit:
+                if stats[field] > limit:
                     return frame, criterion
         return max(len(stretch) - 1, 0), "beam"
 

@@ -7,6 +7,7 @@
 #include <tuple>
 
 #include "base/common.hpp"
+#include "base/unit_set.hpp"
 #include "base/vectors.hpp"
 
 namespace leanbeam {
@@ -14,18 +15,12 @@ namespace leanbeam {
 // Stands in for the cost of a score of minus infinity, so that no frame can end every path.
 inline constexpr float kImpossible = 1e4f;
 
-// A set of units in which those 32 apart share a bit, so it may hold more than was put in.
-using UnitSet = uint32_t;
-inline constexpr UnitSet kAllUnits = ~UnitSet{0};
-
-inline UnitSet unit_bit(uint32_t unit) { return UnitSet{1} << unit % 32; }
-
-// A frame's shortlist holds the units within `token_beam` of its best, before the acoustic scale.
+// A frame's shortlist holds the units within `unit_beam` of its best, before the acoustic scale.
 // Only those may open an arc.
 class UnitCost {
  public:
   // Reading the whole row here also brings it into the cache for the scattered reads that follow.
-  UnitCost(std::span<const float> scores, float acoustic_scale, float token_beam, int32_t frame)
+  UnitCost(std::span<const float> scores, float acoustic_scale, float unit_beam, int32_t frame)
       : scores_(scores.data()), scale_(-acoustic_scale) {
     const float best = highest(scores.data(), scores.size());
     if (best == kInfinity) {
@@ -33,7 +28,7 @@ class UnitCost {
                                   " has a score that is NaN or +inf");
     }
     lowest_ = cost_of(best);
-    if (token_beam < kInfinity) make_shortlist(scores, best, best - token_beam);
+    if (unit_beam < kInfinity) make_shortlist(scores, best, best - unit_beam);
   }
 
   float operator()(int32_t unit) const { return cost_of(scores_[unit]); }

@@ -1,16 +1,14 @@
-// The arrays of a graph folder, which graphs/graph.py describes, and the checks that make it safe
+// The arrays of a graph folder, which graphs/parts.py describes, and the checks that make it safe
 // to index with them.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
-#include <optional>
 #include <span>
 
 #include "base/common.hpp"
-#include "graph/ngram.hpp"
-#include "search/ctc_topology.hpp"
-#include "search/pruning/look_ahead.hpp"
+#include "graph/history_model.hpp"
+#include "graph/phone_stages.hpp"
 
 namespace leanbeam {
 
@@ -27,86 +25,115 @@ struct Transition {
   float leave;
 };
 
-struct GraphArrays {
+struct FstArrays {
   std::span<const Arc> arcs;
   std::span<const int32_t> first_arc;
   std::span<const float> final_cost;
   StateId start;
-  int hmm_states;
+};
+
+struct HmmArrays {
+  int states;
   int num_units;
-  std::span<const int32_t> hmm_units;
-  std::span<const int32_t> hmm_entry_unit;
-  std::span<const int32_t> hmm_topology;
-  std::span<const int32_t> hmm_stage;  // phone × kStages + stage. Empty without the look-ahead.
-  PhoneUnits phone_units;
+  std::span<const int32_t> units;
+  std::span<const int32_t> entry_unit;
+  std::span<const int32_t> topology;
   std::span<const Transition> transitions;  // With any scale applied.
-  std::optional<NGram> ngram;               // Already checked.
-  std::span<const int32_t> lm_words;
-  std::span<const float> lookahead;
-  // The units of a CTC graph's blank and word separator, or kNone.
-  int32_t blank, separator;
-  std::span<const Place> places;  // For each state of a CTC graph with an open vocabulary.
 
   void check() const {
-    check_hmms();
-    check_stages();
-    check_language_model();
-    require(in_range(start, final_cost.size()), "the graph has no start state");
-    require(std::ranges::all_of(final_cost, is_cost), "a final cost is not a number");
-    check_arcs(arcs, first_arc, final_cost.size());
-    for (Place place : places) require(place <= Place::kBetweenWords, "a state has no known place");
-  }
-
-  // Its own arcs, or those of a graph that is added to it.
-  void check_arcs(std::span<const Arc> all, std::span<const int32_t> first, size_t states) const {
-    require(first.size() == states + 1 && first[0] == 0 && size_t(first[states]) == all.size() &&
-                std::ranges::is_sorted(first),
-            "the table of states does not match the arcs");
-    for (const Arc& arc : all) {
-      require(in_range(arc.input, hmm_topology.size()), "an arc has an unknown input label");
-      require(in_range(arc.word, lookahead.size()), "an arc has an unknown word");
-      require(in_range(arc.target, states), "an arc leads to no state");
-    }
-  }
-
- private:
-  void check_hmms() const {
-    require(hmm_topology.size() < 1 << 23, "there are too many HMMs");
-    require(hmm_states == 1 || hmm_states == 3, "an HMM must have one state or three");
-    require(!hmm_topology.empty() && hmm_entry_unit.size() == hmm_topology.size() &&
-                hmm_units.size() == hmm_topology.size() * hmm_states,
+    require(topology.size() < 1 << 23, "there are too many HMMs");
+    require(states == 1 || states == 3, "an HMM must have one state or three");
+    require(!topology.empty() && entry_unit.size() == topology.size() &&
+                units.size() == topology.size() * states,
             "the HMM tables differ in length");
-    for (const auto& units : {hmm_units, hmm_entry_unit}) {
-      for (int32_t unit : units) {
+    for (const auto& table : {units, entry_unit}) {
+      for (int32_t unit : table) {
         require(num_units > 0 && in_range(unit, num_units),
                 "an HMM has a unit that the model lacks");
       }
     }
-    for (int32_t topology : hmm_topology) {
-      require(in_range(topology, transitions.size() / hmm_states),
+    for (int32_t row : topology) {
+      require(in_range(row, transitions.size() / states),
               "an HMM has transitions that the model lacks");
     }
     for (const Transition& t : transitions) {
       require(is_cost(t.stay) && std::isfinite(t.leave), "a transition cost is not a number");
     }
   }
+};
 
-  void check_stages() const {
-    if (hmm_stage.empty()) return;
-    phone_units.check(num_units);
-    require(hmm_stage.size() == hmm_topology.size(), "the phone tables differ in length");
-    for (int32_t stage : hmm_stage) {
-      require(
-          in_range(stage, phone_units.phones() * kStages) && stage % kStages + hmm_states < kStages,
-          "an HMM has a phone that the model lacks");
+// Empty without the look-ahead.
+struct StageArrays {
+  std::span<const int32_t> of_hmm;  // phone × kStages + stage.
+  PhoneUnits units;
+
+  int phones() const { return of_hmm.empty() ? 0 : int(units.phones()); }
+
+  void check(const HmmArrays& hmms) const {
+    if (of_hmm.empty()) return;
+    units.check(hmms.num_units);
+    require(of_hmm.size() == hmms.topology.size(), "the phone tables differ in length");
+    for (int32_t stage : of_hmm) {
+      require(in_range(stage, units.phones() * kStages) && stage % kStages + hmms.states < kStages,
+              "an HMM has a phone that the model lacks");
+    }
+  }
+};
+
+struct WordArrays {
+  const HistoryModel* model;  // None in a static graph.
+  std::span<const int32_t> lm_words;
+  std::span<const float> unigram_costs;  // What the arcs have paid, and the model's costs replace.
+
+  void check() const {
+    if (!model) return;
+    require(lm_words.size() == unigram_costs.size(), "the word tables differ in length");
+    const size_t known = model->vocabulary_size();
+    for (int32_t word : lm_words) require(in_range(word, known), "a word is not in the n-gram");
+  }
+};
+
+// Of the states of a CTC graph. From the last two, any word can be spelt.
+enum class Region : uint8_t { kLexicon, kSpelling, kBetweenWords };
+
+struct CtcArrays {
+  int32_t blank = kNone, separator = kNone;  // Units.
+  std::span<const Region> regions;           // For each state, if the vocabulary is open.
+};
+
+struct GraphArrays {
+  FstArrays fst;
+  HmmArrays hmms;
+  StageArrays stages;
+  WordArrays words;
+  CtcArrays ctc;
+
+  bool is_ctc() const { return ctc.blank != kNone; }
+
+  void check() const {
+    hmms.check();
+    stages.check(hmms);
+    words.check();
+    require(in_range(fst.start, fst.final_cost.size()), "the graph has no start state");
+    require(std::ranges::all_of(fst.final_cost, is_cost), "a final cost is not a number");
+    check_arcs(fst);
+    require(!is_ctc() || hmms.states == 1, "the HMMs of a CTC graph must have one state");
+    for (Region region : ctc.regions) {
+      require(region <= Region::kBetweenWords, "a state is in no known region");
     }
   }
 
-  void check_language_model() const {
-    if (!ngram) return;
-    require(lm_words.size() == lookahead.size(), "the word tables differ in length");
-    for (int32_t word : lm_words) {
-      require(in_range(word, ngram->vocabulary_size()), "a word is not in the n-gram");
+  // Its own arcs, or those of a graph that is added to it.
+  void check_arcs(const FstArrays& part) const {
+    const size_t states = part.final_cost.size();
+    const auto first = part.first_arc;
+    require(first.size() == states + 1 && first[0] == 0 &&
+                size_t(first[states]) == part.arcs.size() && std::ranges::is_sorted(first),
+            "the table of states does not match the arcs");
+    for (const Arc& arc : part.arcs) {
+      require(in_range(arc.input, hmms.topology.size()), "an arc has an unknown input label");
+      require(in_range(arc.word, words.unigram_costs.size()), "an arc has an unknown word");
+      require(in_range(arc.target, states), "an arc leads to no state");
     }
   }
 };

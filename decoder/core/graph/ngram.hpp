@@ -1,20 +1,16 @@
-// N-gram lookup, and how the search applies it.
+// N-gram lookup.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
-#include <optional>
+#include <memory>
 #include <span>
 #include <vector>
 
 #include "base/common.hpp"
+#include "graph/history_model.hpp"
 
 namespace leanbeam {
-
-struct LmStep {
-  float cost;
-  History next;
-};
 
 // A back-off n-gram as an automaton with failure transitions. It borrows the arrays that
 // graphs/ngram.py describes.
@@ -81,57 +77,28 @@ struct NGram {
   }
 };
 
-// Composes the graph with an n-gram on the fly; without one, the graph's weights are all there is.
-// A word is tried in the same history for several frames in a row, so a small direct-mapped cache
-// answers most lookups.
-class LanguageModel {
+class NGramModel final : public HistoryModel {
  public:
-  LanguageModel(const std::optional<NGram>& ngram, std::span<const int32_t> lm_words)
-      : ngram_(ngram), lm_words_(lm_words), cache_(ngram ? size_t{1} << kCacheBits : 0) {}
+  explicit NGramModel(const NGram& ngram) : ngram_(ngram) {}
 
-  History start() const { return ngram_ ? ngram_->start : 0; }
-
-  // An arc's cost in the composed graph.
-  template <class Gate>
-  LmStep through(const Gate& gate, History history) {
-    if (gate.word == 0 || !ngram_) return {gate.cost, history};
-    const LmStep step = cached(history, gate.word);
-    return {gate.cost + step.cost, step.next};
+  std::unique_ptr<HistoryModel> copy() const override {
+    return std::make_unique<NGramModel>(*this);
   }
 
-  float finish(History history) const {
-    return ngram_ ? ngram_->lookup(history, ngram_->end_word).cost : 0;
+  size_t vocabulary_size() const override { return ngram_.vocabulary_size(); }
+  History start() override { return ngram_.start; }
+  float end(History history) override { return ngram_.lookup(history, ngram_.end_word).cost; }
+
+  Answer step(History history, int32_t word) override {
+    const int32_t arc = history ? ngram_.find_arc(history, word) : word;
+    if (arc != kNone) return {ngram_.steps[arc], false};
+    const auto [_, backoff, backoff_cost] = ngram_.states[history];
+    if (backoff) return {{backoff_cost, backoff}, true};
+    return {{backoff_cost + ngram_.steps[word].cost, ngram_.steps[word].next}, false};
   }
 
  private:
-  static constexpr int kCacheBits = 14;
-
-  struct Entry {
-    History history = kNone;
-    WordId word = 0;
-    LmStep step{};
-  };
-
-  LmStep cached(History history, WordId word) {
-    Entry& entry = cache_[hash_pair(history, word) >> (64 - kCacheBits)];
-    if (entry.history != history || entry.word != word)
-      entry = {history, word, look_up(history, word)};
-    return entry.step;
-  }
-
-  // Backing off goes through the cache too: many histories end alike.
-  [[gnu::noinline]] LmStep look_up(History history, WordId word) {
-    const int32_t lm_word = lm_words_[word];
-    const int32_t arc = history ? ngram_->find_arc(history, lm_word) : lm_word;
-    if (arc != kNone) return ngram_->steps[arc];
-    const auto [_, backoff, backoff_cost] = ngram_->states[history];
-    const LmStep step = backoff ? cached(backoff, word) : ngram_->steps[lm_word];
-    return {backoff_cost + step.cost, step.next};
-  }
-
-  std::optional<NGram> ngram_;
-  std::span<const int32_t> lm_words_;
-  std::vector<Entry> cache_;
+  NGram ngram_;
 };
 
 }  // namespace leanbeam

@@ -7,14 +7,20 @@
 
 namespace leanbeam {
 
-struct BoundNGram {
+// Every history model that Python can hand to a graph.
+struct BoundHistoryModel {
   Borrowed borrowed;
+  std::shared_ptr<const HistoryModel> model;
+};
+
+struct BoundNGram : BoundHistoryModel {
   NGram ngram;
 
   BoundNGram(Records states, Input<int32_t> words, Records steps, History start, int32_t end_word)
       : ngram{borrowed.as<NGram::State>(states), borrowed.as<int32_t>(words),
               borrowed.as<LmStep>(steps), start, end_word} {
     ngram.check();
+    model = std::make_shared<NGramModel>(ngram);
   }
 };
 

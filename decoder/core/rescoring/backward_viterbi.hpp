@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "acoustics/unit_cost.hpp"
 #include "base/common.hpp"
 #include "graph/graph_arrays.hpp"
 

@@ -1,9 +1,8 @@
-// Time-synchronous Viterbi beam search. This is the only search loop: the number of HMM states,
-// the look-ahead and what a path carries are its compile-time policies.
+// Time-synchronous Viterbi beam search. The topology, the look-ahead and what a path carries are
+// its compile-time policies. Start reading at `search_frame`.
 #pragma once
 
 #include <algorithm>
-#include <optional>
 #include <vector>
 
 #include "acoustics/scores.hpp"
@@ -12,8 +11,10 @@
 #include "base/pair_index.hpp"
 #include "graph/compiled_graph.hpp"
 #include "search/boundary.hpp"
+#include "search/history_cache.hpp"
 #include "search/lattice_recorder.hpp"
-#include "search/observers/path_tracker.hpp"
+#include "search/observers/observers.hpp"
+#include "search/pruning/class_beams.hpp"
 #include "search/pruning/frame_beam.hpp"
 #include "search/pruning/look_ahead.hpp"
 #include "search/search.hpp"
@@ -21,47 +22,47 @@
 
 namespace leanbeam {
 
-// An outlook is a cost plus its look-ahead. Between frames it is also a deficit: the best one has
-// been moved into `base_cost_`, a double, so that precision does not depend on the duration.
-template <int States, class LookAhead, class Trail>
+// A pruning cost is a cost plus its look-ahead. Between frames it is also a deficit: the best one
+// has been moved into `base_cost_`, a double, so that precision does not depend on the duration.
+template <class Topology, class LookAhead, class Trail>
 class BeamSearch final : public Search {
-  using ArcToken = Token<States, Trail>;
-  static constexpr bool kMayBeCtc = States == 1 && !LookAhead::kLooks;
+  static constexpr int kStates = Topology::kStates;
   static constexpr int kPrefetch = 8;  // Items ahead in a list.
+  using ArcToken = Token<kStates, Trail>;
 
  public:
-  BeamSearch(const Network& network, const SearchOptions& options, LookAhead ahead)
-      : network_(network),
-        pruning_(options.pruning),
+  BeamSearch(const CompiledGraph& graph, const SearchOptions& options, LookAhead ahead)
+      : graph_(graph),
+        topology_(graph),
+        beam_(options.beams),
         classes_(options.classes),
-        lm_(network.graph.ngram, network.graph.lm_words),
+        lm_(graph.arrays.words),
         ahead_(std::move(ahead)),
         recorder_(options.lattice_beam),
-        boundary_(network, lm_, recorder_),
-        row_(network.graph.num_units) {}
+        boundary_(graph, lm_, recorder_),
+        row_(graph.arrays.hmms.num_units) {}
 
-  void begin(std::span<const Step> watched) override {
+  void begin(std::span<const Step> tracked) override {
     tokens_.clear();
     ahead_.clear();
     recorder_.clear();
-    pruning_.begin();
-    census_ = {};
-    watch_ = Watch(legs_of(watched));
-    by_class_ = classes_.limits_tokens() || watch_.is_on();
+    topology_.begin();
+    beam_.begin();
+    observers_.begin(tracked, graph_, lm_);
+    classes_.begin(!tracked.empty());
     frame_ = 0;
     evaluated_ = 0;
     base_cost_ = 0;
-    common_unit_ = kNone;
     running_ = true;
   }
 
   void advance(const Frames& frames) override {
     require(running_, "call begin() first");
     for (size_t row = frames.first; row < frames.end; ++row) {
-      const UnitCost unit_cost(row_.open(frames, row), network_.acoustic_scale,
-                               frame_ ? pruning_.options.token_beam : kInfinity, frame_);
-      if (kMayBeCtc && common_unit_ != kNone && unit_cost.is_certain(common_unit_)) {
-        base_cost_ += unit_cost.lowest();  // Every token would stay where it is, at this cost.
+      const UnitCost unit_cost(row_.open(frames, row), graph_.costs.acoustic_scale,
+                               frame_ ? beam_.options.unit_beam : kInfinity, frame_);
+      if (topology_.can_skip(unit_cost)) {
+        base_cost_ += unit_cost.lowest();
       } else {
         search_frame(unit_cost);
       }
@@ -73,7 +74,7 @@ class BeamSearch final : public Search {
   void preview(const Frames& frames) override {
     for (size_t row = frames.first; LookAhead::kLooks && row < frames.end; ++row) {
       const auto scores = row_.open(frames, row);
-      row_.ask([&](auto ask) { std::ranges::for_each(network_.graph.phone_units.units, ask); });
+      row_.ask([&](auto ask) { std::ranges::for_each(graph_.arrays.stages.units.units, ask); });
       ahead_.preview(scores);
     }
   }
@@ -83,7 +84,7 @@ class BeamSearch final : public Search {
   Outcome peek() override {
     Outcome outcome = counts();
     if (tokens_.empty()) return outcome;
-    const ArcToken& best = *std::ranges::min_element(tokens_, {}, &ArcToken::outlook);
+    const ArcToken& best = *std::ranges::min_element(tokens_, {}, &ArcToken::pruning_cost);
     const NodeId node = best.trail[best.best_state()].node;
     outcome.steps = recorder_.path_to(node);
     outcome.steps.push_back({node, best.arc, frame_});
@@ -96,7 +97,7 @@ class BeamSearch final : public Search {
     Outcome outcome = counts();
     running_ = false;
     reach_nodes(kWidestBeam, kAllUnits);
-    if (network_.graph.separator != kNone) boundary_.imply_separators();
+    topology_.end_utterance(boundary_);
     std::vector<End> ends = boundary_.final_nodes();
     outcome.complete = !ends.empty();
     if (!outcome.complete) ends = cut_arcs_short();
@@ -104,8 +105,8 @@ class BeamSearch final : public Search {
     outcome.steps = recorder_.path_to(best.node);
     outcome.cost = best.total_cost;
     if (recorder_.keeps_lattice()) outcome.lattice = recorder_.take_lattice(ends, best.total_cost);
-    outcome.census = std::move(census_);
-    outcome.sightings = std::move(watch_.sightings);
+    outcome.sampled = std::move(observers_.sampled);
+    outcome.tracked = std::move(observers_.tracker.stats);
     return outcome;
   }
 
@@ -113,66 +114,52 @@ class BeamSearch final : public Search {
   // A node, and an arc out of it that may be worth a token.
   struct Candidate {
     const Node* node;
-    const Probe* probe;
+    const ArcHead* head;
   };
 
   void search_frame(const UnitCost& unit_cost) {
-    reach_nodes(pruning_.beam(), kMayBeCtc ? unit_cost.shortlist() : kAllUnits);
-    if (Trail::kTraces || pruning_.options.rival_weight) boundary_.measure_rivalry();
-    if (classes_.is_on()) classes_.survey_nodes(boundary_.nodes);
-    ahead_.step();
+    reach_nodes(beam_.beam(), unit_cost.shortlist());
     step_tokens(unit_cost);
-    if (by_class_) classes_.survey_tokens(tokens_);
-    enter_arcs(find_candidates(unit_cost), unit_cost);
-    if (kMayBeCtc && !network_.graph.places.empty()) follow_lifeline(unit_cost);
+    const auto candidates = find_candidates(unit_cost);
+    enter_arcs(candidates, unit_cost);
     prune_tokens();
-    if (kMayBeCtc && network_.graph.blank != kNone) find_common_unit();
   }
 
-  // Finds the states that paths reach between the last frame and the next, if they can go on from
-  // there with one of `units`.
-  void reach_nodes(float beam, UnitSet units) {
+  // 1. Tokens leave their arcs into nodes, and paths go on through the arcs that take no time.
+  void reach_nodes(float beam, UnitSet shortlist) {
     boundary_.open(frame_, base_cost_);
-    if constexpr (Trail::kTraces) census_.start_frame(frame_, tokens_.size());
+    observers_.start_frame(frame_, tokens_.size());
     if (frame_ == 0) boundary_.arrive_at_start();
     const ArcToken** end = leaving_.room_for(tokens_.size());
     for (const ArcToken& token : tokens_) {
-      const float deficit = token.cost[States - 1] + ahead_.from(token.cell + States);
+      const float deficit = token.cost[kStates - 1] + ahead_.from(token.cell + kStates);
       *end = &token;
-      end += (survives(deficit, token.offset, beam) | (deficit == 0) | token.has_lifeline) &
-             (!kMayBeCtc || (token.onward & units));
+      end += lives(token, deficit, beam) & topology_.may_leave(token, shortlist);
     }
     for (const ArcToken** token = leaving_.data(); token != end; ++token) {
-      if (end - token > kPrefetch) __builtin_prefetch(&network_.exits(token[kPrefetch]->target));
-      leave_arc(**token, States - 1, transitions(**token)[States - 1].leave);
+      if (end - token > kPrefetch) __builtin_prefetch(&graph_.state_arcs(token[kPrefetch]->target));
+      leave_arc(**token, kStates - 1, transitions(**token)[kStates - 1].leave);
     }
-    boundary_.follow_epsilons(beam, census_);
+    boundary_.follow_epsilons(beam, observers_.sampled);
+    if (Trail::kTraces || beam_.options.rival_weight) boundary_.measure_rivalry();
+    classes_.survey_nodes(boundary_.nodes);
   }
 
   void leave_arc(const ArcToken& token, int hmm_state, float transition_cost) {
-    const float ahead = ahead_.from(token.cell + States);
-    Trail trail = token.trail[hmm_state];
-    if constexpr (Trail::kTraces) {
-      trail.max[1] = std::max(trail.max[1], token.cost[hmm_state] + ahead);
-    }
+    const float ahead = ahead_.from(token.cell + kStates);
     const Node path{.state = token.target,
                     .history = token.next_history,
                     .cost = token.cost[hmm_state] + transition_cost,
                     .ahead = ahead,
                     .words = token.words,
-                    .has_lifeline = token.has_lifeline};
+                    .is_greedy = token.is_greedy};
+    const Trail trail = token.trail[hmm_state].leaving_with(token.cost[hmm_state] + ahead);
     boundary_.leave_arc(path, trail, token.arc, token.graph_cost);
   }
 
-  const Transition* transitions(const ArcToken& token) const {
-    return &network_.graph.transitions[token.first_transition];
-  }
-
-  float outlook(const ArcToken& token, int hmm_state) const {
-    return token.cost[hmm_state] + ahead_.from(token.cell + hmm_state);
-  }
-
+  // 2. Each token's HMM takes the frame.
   void step_tokens(const UnitCost unit_cost) {
+    ahead_.step();
     row_.ask([&](auto ask) {
       for (const ArcToken& token : tokens_) std::ranges::for_each(token.unit, ask);
     });
@@ -181,164 +168,128 @@ class BeamSearch final : public Search {
     int32_t position = 0;
     for (ArcToken& token : tokens_) {
       token.step(transitions(token), unit_cost);
-      float least = outlook(token, 0);
-      for (int s = 1; s < States; ++s) least = std::min(least, outlook(token, s));
-      best = std::min(best, token.outlook = least);
+      float least = token.cost[0] + ahead_.from(token.cell);
+      for (int s = 1; s < kStates; ++s)
+        least = std::min(least, token.cost[s] + ahead_.from(token.cell + s));
+      best = std::min(best, token.pruning_cost = least);
       token_index_.add(token, position++);
     }
     best_ = best;
+    classes_.survey_tokens(tokens_);
   }
 
-  // What the hope, the first frame and the look-ahead of an arc out of `node` may add up to.
-  // `best_` can only fall, so an arc that fails now would fail at the end of the frame too.
-  float allowance(const Node& node) const {
-    return pruning_.entry_beam() + best_ - node.cost - penalty(node);
-  }
-
-  float penalty(const Node& node) const { return pruning_.options.rival_weight * node.rivalry; }
-
-  // No branch depends on a score: which arcs pass cannot be predicted.
+  // 3. Lists the arcs out of each node that pass the beam. No branch depends on a score: which
+  // arcs pass cannot be predicted.
   std::span<const Candidate> find_candidates(const UnitCost unit_cost) {
     size_t count = 0;
     for (const Node& node : boundary_.nodes) {
       const Node& later = (&node)[std::min<ptrdiff_t>(kPrefetch, &boundary_.nodes.back() - &node)];
-      __builtin_prefetch(network_.exits(later.state).first);
+      __builtin_prefetch(graph_.state_arcs(later.state).first);
       // With no token that goes on, any node may be the only way forward.
-      if (classes_.is_on() && best_ < kInfinity && !classes_.admits(node)) continue;
-      const Exits& exits = network_.exits(node.state);
+      if (classes_.blocks(node) && best_ < kInfinity) continue;
+      const StateArcs& arcs = graph_.state_arcs(node.state);
       const float allowed = allowance(node);
-      const float most_hope = allowed - unit_cost.lowest() - ahead_.lowest_entry(exits.entry_phone);
-      Candidate* candidates = candidates_.room_for(count + exits.count);
-      const UnitSet units = kMayBeCtc ? unit_cost.shortlist() : kAllUnits;
-      network_.for_each_emitting(node.state, units, [&](const Probe& probe) {
-        if (probe.hope > most_hope) return false;
-        candidates[count] = {&node, &probe};
-        count += probe.hope + unit_cost(probe.first_unit) + ahead_.from(probe.cell) <= allowed;
+      const float highest = allowed - unit_cost.lowest() - ahead_.lowest_entry(arcs.entry_phone);
+      Candidate* candidates = candidates_.room_for(count + arcs.count);
+      topology_.for_each_arc(node.state, unit_cost.shortlist(), [&](const ArcHead& head) {
+        if (head.estimate > highest) return false;
+        candidates[count] = {&node, &head};
+        count += head.estimate + unit_cost(head.first_unit) + ahead_.from(head.cell) <= allowed;
         return true;
       });
     }
     return {candidates_.data(), count};
   }
 
+  // 4. Paths enter those arcs, and make tokens where there are none.
   void enter_arcs(std::span<const Candidate> candidates, const UnitCost unit_cost) {
     row_.ask([&](auto ask) {
-      for (const Candidate& candidate : candidates) ask(candidate.probe->first_unit);
+      for (const Candidate& candidate : candidates) ask(candidate.head->first_unit);
     });
     for (size_t i = 0; i < candidates.size(); ++i) {
       const size_t later = std::min(i + kPrefetch, candidates.size() - 1);
-      __builtin_prefetch(&network_.gate(candidates[later].probe->arc));
-      const auto [node, probe] = candidates[i];
-      const float acoustic_cost = unit_cost(probe->first_unit);
-      if (probe->hope + acoustic_cost + ahead_.from(probe->cell) <= allowance(*node) &&
-          unit_cost.is_listed(probe->first_unit)) {
-        enter_arc(*node, *probe, acoustic_cost, pruning_.entry_beam());
+      __builtin_prefetch(&graph_.body(candidates[later].head->arc));
+      const auto [node, head] = candidates[i];
+      const float acoustic_cost = unit_cost(head->first_unit);
+      if (head->estimate + acoustic_cost + ahead_.from(head->cell) <= allowance(*node) &&
+          unit_cost.is_listed(head->first_unit)) {
+        enter_arc(*node, *head, acoustic_cost, beam_.entry_beam());
       }
     }
+    topology_.before_pruning(boundary_.nodes, tokens_, unit_cost, [&](auto& node, auto& head) {
+      enter_arc(node, head, unit_cost(head.first_unit), kWidestBeam);
+    });
   }
 
-  [[gnu::always_inline]] void enter_arc(const Node& node, const Probe& probe, float acoustic_cost,
+  [[gnu::always_inline]] void enter_arc(const Node& node, const ArcHead& head, float acoustic_cost,
                                         float beam) {
-    const Gate& gate = network_.gate(probe.arc);
-    ArcToken* token = token_index_.find(tokens_, probe.arc, node.history);
+    const ArcBody& body = graph_.body(head.arc);
+    ArcToken* token = token_index_.find(tokens_, head.arc, node.history);
     const LmStep step =
-        token ? LmStep{token->graph_cost, token->next_history} : lm_.through(gate, node.history);
+        token ? LmStep{token->graph_cost, token->next_history} : lm_.through(body, node.history);
     const float cost = node.cost + step.cost + acoustic_cost;
-    const float outlook = cost + ahead_.from(probe.cell), offset = gate.offset + penalty(node);
+    const float pruning_cost = cost + ahead_.from(head.cell), offset = body.offset + penalty(node);
     if (cost >= (token ? token->cost[0] : kInfinity)) return;
-    if (!survives(outlook - best_, offset, beam)) return;
-    ClassBeams::Member member{0, 0, uint8_t(node.words + (gate.word != 0)), outlook};
-    if (by_class_) {
-      member.arc_depth = classes_.depth(probe.arc);
-      if (!token && beam < kWidestBeam && outlook > best_ && !classes_.admits(member)) return;
-      classes_.count(member);
-    }
+    if (!survives(pruning_cost - best_, offset, beam)) return;
+    const bool may_be_dropped = !token && beam < kWidestBeam && pruning_cost > best_;
+    if (!classes_.lets_in(head.arc, node.words + (body.word != 0), pruning_cost, may_be_dropped))
+      return;
     if (!token) {
-      token = &tokens_.emplace_back(network_.graph, probe, gate, node, step, member);
+      token =
+          &tokens_.emplace_back(graph_.arrays, head, body, node, step, classes_.depth(head.arc));
       token_index_.add_last(tokens_);
-      __builtin_prefetch(&network_.exits(gate.target));
+      __builtin_prefetch(&graph_.state_arcs(body.target));
     }
     token->cost[0] = cost;
-    token->trail[0] = boundary_.trail_from(node, probe, gate, step);
-    token->outlook = std::min(token->outlook, outlook);
+    token->trail[0] = boundary_.trail_from(node, head, body, step);
+    token->pruning_cost = std::min(token->pruning_cost, pruning_cost);
     token->offset = std::min(token->offset, offset);
-    best_ = std::min(best_, outlook);
+    best_ = std::min(best_, pruning_cost);
   }
 
-  void follow_lifeline(const UnitCost& unit_cost) {
-    for (const Node& node : boundary_.nodes) {
-      if (!node.has_lifeline) continue;
-      network_.for_each_emitting(node.state, unit_cost.best_units(), [&](const Probe& probe) {
-        if (unit_cost.is_best(probe.first_unit) &&
-            network_.gate(probe.arc).place != Place::kLexicon) {
-          enter_arc(node, probe, unit_cost.lowest(), kWidestBeam);
-        }
-        return true;
-      });
-    }
-    hand_on_lifeline(tokens_, unit_cost);
-  }
-
-  // A token lives as long as its best state does, and the frame's best lives whatever its offset.
+  // 5. A token lives as long as its best state does.
   void prune_tokens() {
     require(best_ < kInfinity, "no path through the graph is as long as the utterance");
     evaluated_ += tokens_.size();
-    if (watch_.is_on()) observe_watched();
-    if (by_class_) doom_by_class();
-    pruning_.choose_beam(tokens_, best_, frame_, base_cost_);
-    const float best = best_, beam = pruning_.beam(), radius = pruning_.options.crowd_radius;
+    if (observers_.tracker.is_on()) {
+      observers_.tracker.observe(frame_, tokens_, best_, boundary_.nodes, graph_, classes_,
+                                 beam_.inputs(tokens_, frame_, base_cost_));
+    }
+    classes_.mark_for_pruning(tokens_, best_);
+    beam_.choose_beam(tokens_, best_, frame_, base_cost_);
+    const float best = best_, beam = beam_.beam(), radius = beam_.options.crowd_radius;
     size_t kept = 0, crowd = 0;
-    for (const ArcToken& candidate : tokens_) {
-      const float deficit = candidate.outlook - best;
-      const bool lives =
-          survives(deficit, candidate.offset, beam) | (deficit == 0) | candidate.has_lifeline;
-      std::array<float, States> costs = candidate.cost;
+    for (const ArcToken& token : tokens_) {
+      const float deficit = token.pruning_cost - best;
+      const bool is_kept = lives(token, deficit, beam);
+      std::array<float, kStates> costs = token.cost;
       for (float& cost : costs) cost -= best;
-      (tokens_[kept] = candidate).cost = costs;
-      kept += lives;
+      (tokens_[kept] = token).cost = costs;
+      kept += is_kept;
       crowd += deficit <= radius;
     }
     tokens_.erase(tokens_.begin() + kept, tokens_.end());
     base_cost_ += best;
-    pruning_.prepare_next_frame(crowd);
-    if constexpr (Trail::kTraces) observe_deficits();
+    beam_.prepare_next_frame(crowd);
+    topology_.after_pruning(tokens_);
+    observers_.after_pruning(tokens_, ahead_, radius);
   }
 
-  // No beam passes an infinite offset.
-  void doom_by_class() {
-    for (ArcToken& token : tokens_) {
-      const bool spared =
-          classes_.admits(token.member()) | (token.outlook == best_) | token.has_lifeline;
-      token.offset = std::array{kInfinity, token.offset}[spared];
-    }
+  // The frame's best lives whatever its offset, so the beam is never empty.
+  static bool lives(const ArcToken& token, float deficit, float beam) {
+    return survives(deficit, token.offset, beam) | (deficit == 0) | token.is_greedy;
   }
 
-  void observe_watched() {
-    watch_.observe(frame_, tokens_, best_, boundary_.nodes, network_, classes_,
-                   pruning_.inputs(tokens_, frame_, base_cost_));
+  // What the estimate, the first frame and the look-ahead of an arc out of `node` may add up to.
+  // `best_` can only fall, so an arc that fails now would fail at the end of the frame too.
+  float allowance(const Node& node) const {
+    return beam_.entry_beam() + best_ - node.cost - penalty(node);
   }
 
-  void observe_deficits() {
-    float lowest = kInfinity;
-    for (const ArcToken& token : tokens_) lowest = std::min(lowest, std::ranges::min(token.cost));
-    std::array<int32_t, 2> crowd{0, 0};
-    for (ArcToken& token : tokens_) {
-      Deficits least{kInfinity, kInfinity};
-      for (int s = 0; s < States; ++s) {
-        const Deficits deficits{token.cost[s] - lowest, outlook(token, s)};
-        token.trail[s].observe(deficits);
-        least = {std::min(least[0], deficits[0]), std::min(least[1], deficits[1])};
-      }
-      for (int kind : {0, 1}) crowd[kind] += least[kind] <= pruning_.options.crowd_radius;
-      census_.count(token.arc, token.trail[0].rivalry, least);
-    }
-    census_.crowds.push_back(crowd);
-    census_.lowest_cost = lowest;
-  }
+  float penalty(const Node& node) const { return beam_.options.rival_weight * node.rivalry; }
 
-  void find_common_unit() {
-    const int32_t unit = tokens_[0].unit[0];
-    const auto has_it = [=](const ArcToken& token) { return token.unit[0] == unit; };
-    common_unit_ = std::ranges::all_of(tokens_, has_it) ? unit : kNone;
+  const Transition* transitions(const ArcToken& token) const {
+    return &graph_.arrays.hmms.transitions[token.first_transition];
   }
 
   Outcome counts() const {
@@ -347,17 +298,6 @@ class BeamSearch final : public Search {
     outcome.frames = frame_;
     outcome.evaluated = evaluated_;
     return outcome;
-  }
-
-  std::vector<Leg> legs_of(std::span<const Step> steps) {
-    std::vector<Leg> legs;
-    History history = lm_.start();
-    for (const Step& step : steps) {
-      require(in_range(step.arc, network_.graph.arcs.size()), "the path is not in the graph");
-      legs.push_back({step.arc, history, step.frame});
-      history = lm_.through(network_.gate(step.arc), history).next;
-    }
-    return legs;
   }
 
   auto live_nodes() {
@@ -378,28 +318,27 @@ class BeamSearch final : public Search {
     return ends;
   }
 
-  const Network& network_;
-  Pruning pruning_;
+  const CompiledGraph& graph_;
+  Topology topology_;
+  FrameBeam beam_;
   ClassBeams classes_;
-  LanguageModel lm_;
+  HistoryCache lm_;
   LookAhead ahead_;
   LatticeRecorder<Trail> recorder_;
   Boundary<Trail> boundary_;
   ScoreRow row_;
-  Census census_;
-  Watch watch_;
+  Observers<Trail> observers_;
 
   std::vector<ArcToken> tokens_;
   PairIndex token_index_;
   Scratch<const ArcToken*> leaving_;
   Scratch<Candidate> candidates_;
 
-  bool running_ = false, by_class_ = false;
+  bool running_ = false;
   int32_t frame_ = 0;
-  int32_t common_unit_ = kNone;  // In a CTC graph, the unit that all tokens are in, if they are.
   int64_t evaluated_ = 0;
   double base_cost_ = 0;
-  float best_ = 0;  // The lowest outlook so far in this frame.
+  float best_ = 0;  // The lowest pruning cost so far in this frame.
 };
 
 }  // namespace leanbeam

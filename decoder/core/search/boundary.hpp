@@ -7,7 +7,7 @@
 #include "base/common.hpp"
 #include "base/pair_index.hpp"
 #include "graph/compiled_graph.hpp"
-#include "graph/ngram.hpp"
+#include "search/history_cache.hpp"
 #include "search/lattice_recorder.hpp"
 #include "search/observers/trace.hpp"
 #include "search/pruning/frame_beam.hpp"
@@ -21,8 +21,8 @@ class Boundary {
  public:
   std::vector<Node> nodes;
 
-  Boundary(const Network& network, LanguageModel& lm, LatticeRecorder<Trail>& recorder)
-      : network_(network), lm_(lm), recorder_(recorder) {}
+  Boundary(const CompiledGraph& graph, HistoryCache& lm, LatticeRecorder<Trail>& recorder)
+      : graph_(graph), lm_(lm), recorder_(recorder) {}
 
   void open(int32_t frame, double base_cost) {
     index_.reset(nodes.size());
@@ -33,7 +33,7 @@ class Boundary {
   }
 
   void arrive_at_start() {
-    arrive({.state = network_.graph.start, .history = lm_.start(), .has_lifeline = true}, kNone,
+    arrive({.state = graph_.arrays.fst.start, .history = lm_.start(), .is_greedy = true}, kNone,
            kNone);
   }
 
@@ -44,43 +44,43 @@ class Boundary {
   }
 
   // Bellman-Ford, since the language model can make an arc's cost negative.
-  void follow_epsilons(float beam, Census& census) {
+  void follow_epsilons(float beam, TokenSamples& sampled) {
     passages_.clear();
     for (size_t round = 0; !queue_.empty(); ++round) {
       require(round <= nodes.size(), "the graph has an epsilon cycle of negative cost");
       round_.swap(queue_);
       queue_.clear();
       for (int32_t position : round_) {
-        __builtin_prefetch(&network_.gate(network_.exits(nodes[position].state).first->arc));
+        __builtin_prefetch(&graph_.body(graph_.state_arcs(nodes[position].state).first->arc));
       }
       for (int32_t position : round_) take_epsilons(position, beam);
     }
-    for (const Passage& passage : passages_) link(passage, census);
+    for (const Passage& passage : passages_) link(passage, sampled);
   }
 
   // A node's rivals are in the same state with other histories. They will hear the same, so a
   // node that is behind them seldom catches up.
   void measure_rivalry() {
-    if (!network_.graph.ngram) return;
-    best_in_state_.resize(network_.num_states(), kInfinity);
+    if (!graph_.arrays.words.model) return;
+    best_in_state_.resize(graph_.num_states(), kInfinity);
     float* best = best_in_state_.data();
     for (const Node& node : nodes) best[node.state] = std::min(best[node.state], node.cost);
     for (Node& node : nodes) node.rivalry = node.cost - best[node.state];
     for (const Node& node : nodes) best[node.state] = kInfinity;
   }
 
-  // The last word of a CTC path needs no separator after it: those arcs now take no time.
-  void imply_separators() {
+  // Out of the states that are not final, the arcs of this unit now take no time.
+  void pass_unheard(int32_t unit) {
     for (size_t position = 0, reached = nodes.size(); position < reached; ++position) {
       const Node node = nodes[position];
-      if (network_.final_cost(node.state) < kInfinity) continue;
-      for (const Probe& probe : network_.emitting(node.state)) {
-        if (probe.first_unit != network_.graph.separator) continue;
-        const Gate& gate = network_.gate(probe.arc);
-        const LmStep step = lm_.through(gate, node.history);
-        Trail trail = trail_from(node, probe, gate, step);
+      if (graph_.final_cost(node.state) < kInfinity) continue;
+      for (const ArcHead& head : graph_.emitting(node.state)) {
+        if (head.first_unit != unit) continue;
+        const ArcBody& body = graph_.body(head.arc);
+        const LmStep step = lm_.through(body, node.history);
+        Trail trail = trail_from(node, head, body, step);
         if constexpr (Trail::kTraces) trail.observe({0, 0});
-        leave_arc(after(node, gate, step), trail, probe.arc, step.cost);
+        leave_arc(after(node, body, step), trail, head.arc, step.cost);
       }
     }
   }
@@ -88,19 +88,19 @@ class Boundary {
   std::vector<End> final_nodes() const {
     std::vector<End> ends;
     for (const Node& node : nodes) {
-      const float cost = network_.final_cost(node.state);
+      const float cost = graph_.final_cost(node.state);
       if (cost == kInfinity) continue;
-      const float ending = cost + lm_.finish(node.history);
+      const float ending = cost + lm_.end(node.history);
       if (ending < kInfinity) ends.push_back({node.id, ending, base_cost_ + node.cost + ending});
     }
     return ends;
   }
 
-  static Trail trail_from(const Node& node, const Probe& probe, const Gate& gate, LmStep step) {
+  static Trail trail_from(const Node& node, const ArcHead& head, const ArcBody& body, LmStep step) {
     Trail trail{node.id};
     if constexpr (Trail::kTraces) {
       trail.rivalry = node.rivalry;
-      trail.handicap = std::max(probe.hope - gate.offset - step.cost, 0.f);
+      trail.handicap = std::max(head.estimate - body.offset - step.cost, 0.f);
     }
     return trail;
   }
@@ -108,18 +108,18 @@ class Boundary {
  private:
   // Through an arc that takes no time.
   struct Passage {
-    const Probe* probe;
+    const ArcHead* head;
     LmStep step;
     int32_t position;
     float cost_then;
     NodeId reached;
   };
 
-  static Node after(Node node, const Gate& gate, LmStep step) {
-    node.state = gate.target;
+  static Node after(Node node, const ArcBody& body, LmStep step) {
+    node.state = body.target;
     node.history = step.next;
     node.cost += step.cost;
-    node.words += gate.word != 0;
+    node.words += body.word != 0;
     return node;
   }
 
@@ -130,16 +130,16 @@ class Boundary {
       node->id = recorder_.add_node();
       index_.add_last(nodes);
     } else {
-      node->has_lifeline |= path.has_lifeline;
+      node->is_greedy |= path.is_greedy;
       if (path.cost >= node->cost) return node->id;
       node->cost = path.cost;
       node->ahead = path.ahead;
       node->words = path.words;
     }
     recorder_.set_best(node->id, {from, arc, frame_}, base_cost_ + path.cost);
-    const Exits& exits = network_.exits(path.state);
-    if (exits.epsilons && !node->queued) {
-      __builtin_prefetch(exits.first);
+    const StateArcs& state_arcs = graph_.state_arcs(path.state);
+    if (state_arcs.epsilons && !node->queued) {
+      __builtin_prefetch(state_arcs.first);
       node->queued = true;
       queue_.push_back(int32_t(node - nodes.data()));
     }
@@ -150,34 +150,34 @@ class Boundary {
     nodes[position].queued = false;
     const Node node = nodes[position];
     const float deficit = node.cost + node.ahead;
-    if (node.has_lifeline) beam = kWidestBeam;
-    for (const Probe& probe : network_.epsilons(node.state)) {
-      if (deficit + probe.hope > beam) break;
-      const Gate& gate = network_.gate(probe.arc);
-      const LmStep step = lm_.through(gate, node.history);
-      if (!survives(deficit + step.cost, gate.offset, beam)) continue;
-      const NodeId reached = arrive(after(node, gate, step), node.id, probe.arc);
+    if (node.is_greedy) beam = kWidestBeam;
+    for (const ArcHead& head : graph_.epsilons(node.state)) {
+      if (deficit + head.estimate > beam) break;
+      const ArcBody& body = graph_.body(head.arc);
+      const LmStep step = lm_.through(body, node.history);
+      if (!survives(deficit + step.cost, body.offset, beam)) continue;
+      const NodeId reached = arrive(after(node, body, step), node.id, head.arc);
       if (recorder_.keeps_lattice())
-        passages_.push_back({&probe, step, position, node.cost, reached});
+        passages_.push_back({&head, step, position, node.cost, reached});
     }
   }
 
-  void link(const Passage& passage, Census& census) {
-    const auto [probe, step, position, cost_then, reached] = passage;
+  void link(const Passage& passage, TokenSamples& sampled) {
+    const auto [head, step, position, cost_then, reached] = passage;
     const Node& node = nodes[position];
     if (node.cost != cost_then) return;  // The node has improved since, and took the arc again.
     const float cost = node.cost + step.cost;
-    Trail trail = trail_from(node, *probe, network_.gate(probe->arc), step);
+    Trail trail = trail_from(node, *head, graph_.body(head->arc), step);
     if constexpr (Trail::kTraces) {
-      const Deficits deficits{cost - census.lowest_cost, cost + node.ahead};
+      const Deficits deficits{cost - sampled.lowest_cost, cost + node.ahead};
       trail.observe(deficits);
-      census.count(probe->arc, 0, deficits);
+      sampled.count(head->arc, 0, deficits);
     }
-    recorder_.add_link(trail, reached, probe->arc, step.cost, base_cost_ + cost);
+    recorder_.add_link(trail, reached, head->arc, step.cost, base_cost_ + cost);
   }
 
-  const Network& network_;
-  LanguageModel& lm_;
+  const CompiledGraph& graph_;
+  HistoryCache& lm_;
   LatticeRecorder<Trail>& recorder_;
   PairIndex index_;
   std::vector<int32_t> queue_, round_;  // Positions in `nodes`.

@@ -1,31 +1,36 @@
 // Turns run-time choices into the policies of BeamSearch.
 #include "search/beam_search.hpp"
+#include "search/ctc_topology.hpp"
+#include "search/hmm_topology.hpp"
 
 namespace leanbeam {
 namespace {
 
-template <int States, class LookAhead>
-std::unique_ptr<Search> choose_trail(const Network& network, const SearchOptions& options,
+template <class Topology, class LookAhead>
+std::unique_ptr<Search> choose_trail(const CompiledGraph& graph, const SearchOptions& options,
                                      LookAhead ahead) {
   if (options.trace) {
-    return std::make_unique<BeamSearch<States, LookAhead, TracingTrail>>(network, options, ahead);
+    return std::make_unique<BeamSearch<Topology, LookAhead, TracingTrail>>(graph, options, ahead);
   }
-  return std::make_unique<BeamSearch<States, LookAhead, PlainTrail>>(network, options, ahead);
+  return std::make_unique<BeamSearch<Topology, LookAhead, PlainTrail>>(graph, options, ahead);
 }
 
-template <int States>
-std::unique_ptr<Search> choose_look_ahead(const Network& network, const SearchOptions& options) {
-  if (!options.look_ahead) return choose_trail<States>(network, options, NoLookAhead());
-  require(!network.graph.hmm_stage.empty(), "the graph has no phones to look ahead with");
-  const PhoneLookAhead ahead(network.graph.phone_units, options.look_ahead, network.acoustic_scale);
-  return choose_trail<States>(network, options, ahead);
+template <class Topology>
+std::unique_ptr<Search> choose_look_ahead(const CompiledGraph& graph,
+                                          const SearchOptions& options) {
+  if (!options.look_ahead) return choose_trail<Topology>(graph, options, NoLookAhead());
+  require(graph.arrays.stages.phones(), "the graph has no phones to look ahead with");
+  const PhoneLookAhead ahead(graph.arrays.stages.units, options.look_ahead,
+                             graph.costs.acoustic_scale);
+  return choose_trail<Topology>(graph, options, ahead);
 }
 
 }  // namespace
 
-std::unique_ptr<Search> make_search(const Network& network, const SearchOptions& options) {
-  return network.graph.hmm_states == 1 ? choose_look_ahead<1>(network, options)
-                                       : choose_look_ahead<3>(network, options);
+std::unique_ptr<Search> make_search(const CompiledGraph& graph, const SearchOptions& options) {
+  if (graph.arrays.is_ctc()) return choose_trail<CtcTopology>(graph, options, NoLookAhead());
+  return graph.arrays.hmms.states == 1 ? choose_look_ahead<HmmTopology<1>>(graph, options)
+                                       : choose_look_ahead<HmmTopology<3>>(graph, options);
 }
 
 }  // namespace leanbeam

@@ -17,11 +17,11 @@
 namespace leanbeam {
 
 struct SearchOptions {
-  PruningOptions pruning;
-  ClassBeams classes;
+  BeamOptions beams;
+  ClassOptions classes;
   std::optional<float> lattice_beam;
-  float look_ahead;
-  bool trace;
+  float look_ahead = 0;
+  bool trace = false;
 };
 
 struct Outcome {
@@ -32,15 +32,15 @@ struct Outcome {
   int32_t frames = 0;
   int64_t evaluated = 0;  // Tokens, summed over frames.
   std::optional<RecordedLattice> lattice;
-  Census census;
-  std::vector<Sighting> sightings;
+  TokenSamples sampled;
+  std::vector<FrameStats> tracked;
 };
 
 class Search {
  public:
   virtual ~Search() = default;
-  // With the class beams on, it notes for each frame how the path `watched` fares.
-  virtual void begin(std::span<const Step> watched) = 0;
+  // With the class beams on, it notes for each frame how the path `tracked` fares.
+  virtual void begin(std::span<const Step> tracked) = 0;
   virtual void advance(const Frames& frames) = 0;
   // Gives the look-ahead, if there is one, the same frames some way ahead of `advance`.
   virtual void preview(const Frames& frames) = 0;
@@ -50,6 +50,6 @@ class Search {
   virtual double seconds_in_model() const = 0;
 };
 
-std::unique_ptr<Search> make_search(const Network& network, const SearchOptions& options);
+std::unique_ptr<Search> make_search(const CompiledGraph& graph, const SearchOptions& options);
 
 }  // namespace leanbeam

@@ -5,6 +5,7 @@
 #include <array>
 #include <utility>
 
+#include "acoustics/unit_cost.hpp"
 #include "base/common.hpp"
 #include "graph/compiled_graph.hpp"
 #include "search/pruning/class_beams.hpp"
@@ -22,7 +23,7 @@ struct Node {
   int32_t chain = kNone;
   uint8_t words = 0;
   bool queued = false;  // Its arcs without input have yet to be followed.
-  bool has_lifeline = false;
+  bool is_greedy = false;
 
   std::pair<int32_t, int32_t> key() const { return {state, history}; }
 };
@@ -33,7 +34,7 @@ struct Node {
 template <int States, class Trail>
 struct Token {
   std::array<float, States> cost;
-  float outlook = kInfinity;  // The least, over its states, of cost plus look-ahead.
+  float pruning_cost = kInfinity;  // The least, over its states, of cost plus look-ahead.
   std::array<Trail, States> trail;
   float offset = kInfinity;  // The arc's, plus the least penalty that a path has brought in.
   std::array<int32_t, States> unit;
@@ -48,30 +49,32 @@ struct Token {
   UnitSet onward;
   uint8_t words;      // On its path, modulo 256.
   uint8_t arc_depth;  // Known only while class beams are on.
-  Place place;
-  bool has_lifeline = false;
+  Region region;
+  bool is_greedy = false;  // On the greedy path of a CTC graph, which is never pruned.
 
   // With no path in it yet.
-  Token(const GraphArrays& graph, const Probe& probe, const Gate& gate, const Node& from,
-        LmStep step, const ClassBeams::Member& member)
-      : first_transition(graph.hmm_topology[gate.hmm] * States),
-        arc(probe.arc),
+  Token(const GraphArrays& graph, const ArcHead& head, const ArcBody& body, const Node& from,
+        LmStep step, uint8_t depth)
+      : first_transition(graph.hmms.topology[body.hmm] * States),
+        arc(head.arc),
         history(from.history),
-        cell(probe.cell),
-        target(gate.target),
+        cell(head.cell),
+        target(body.target),
         next_history(step.next),
         graph_cost(step.cost),
-        onward(gate.onward),
-        words(member.words),
-        arc_depth(member.arc_depth),
-        place(gate.place) {
+        onward(body.onward),
+        words(from.words + (body.word != 0)),
+        arc_depth(depth),
+        region(body.region) {
     cost.fill(kInfinity);
     trail.fill(Trail{from.id});
-    std::copy_n(&graph.hmm_units[gate.hmm * States], States, unit.begin());
+    std::copy_n(&graph.hmms.units[body.hmm * States], States, unit.begin());
   }
 
   std::pair<int32_t, int32_t> key() const { return {arc, history}; }
-  ClassBeams::Member member() const { return {arc_depth, uint8_t(best_state()), words, outlook}; }
+  ClassBeams::Member member() const {
+    return {arc_depth, uint8_t(best_state()), words, pruning_cost};
+  }
 
   int best_state() const {
     int best = 0;

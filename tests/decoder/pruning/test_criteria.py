@@ -10,7 +10,7 @@ from support import UNITS, make_graph, random_case, random_hmms
 
 from leanbeam import Config, Decoder, Error, Pruning
 from leanbeam.decoder.pruning.config import CLASS_BEAMS, BeamNetwork
-from leanbeam.decoder.pruning.tracking import Watcher
+from leanbeam.decoder.pruning.tracking import PathTracker
 from leanbeam.decoder.pruning.weights import Crowd
 from leanbeam.graphs.positions import state_depths
 
@@ -31,7 +31,7 @@ def test_depth_counts_states_since_the_last_word():
 
 def test_the_winner_is_watched_through_each_frame():
     graph, scores = race()
-    seen = Watcher(graph, None, Decoder(graph).options).watch_winner(scores)
+    seen = PathTracker(graph, None, Decoder(graph).options).track_winner(scores)
     assert seen["margin"].tolist() == seen["word_count_beam"].tolist() == [1, 3, 0]
     assert seen["rank"].tolist() == [2, 2, 1]
     assert seen["fan_in_beam"].tolist() == [1, 0, 0]

@@ -17,6 +17,8 @@ struct PlainTrail {
   static constexpr bool kTraces = false;
 
   NodeId node;  // Where the path entered its arc.
+
+  PlainTrail leaving_with(float /*deficit*/) const { return *this; }
 };
 
 struct TracingTrail {
@@ -29,6 +31,12 @@ struct TracingTrail {
   Deficits sum{0, 0};
   Deficits max{-kInfinity, -kInfinity};
 
+  TracingTrail leaving_with(float deficit) const {
+    TracingTrail trail = *this;
+    trail.max[1] = std::max(max[1], deficit);
+    return trail;
+  }
+
   void observe(const Deficits& deficits) {
     for (size_t i = 0; i < deficits.size(); ++i) {
       sum[i] += deficits[i];
@@ -40,7 +48,7 @@ struct TracingTrail {
 };
 
 // The work of the search: a few hypotheses from each frame, whether or not they led anywhere.
-class Census {
+class TokenSamples {
  public:
   struct Sample {
     ArcId arc;

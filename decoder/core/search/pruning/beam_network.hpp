@@ -13,17 +13,18 @@ namespace leanbeam {
 // What it may know of a frame. BEAM_INPUTS in decoder/pruning/config.py names these, in this order.
 using FrameInputs = std::array<float, 8>;
 
-// `outlooks` are the frame's, in any order, and `past_cost` is the last frame's best in all.
-inline FrameInputs frame_inputs(std::vector<float>& outlooks, int32_t frame, double past_cost) {
-  const size_t known = std::min<size_t>(outlooks.size(), 50);
-  std::partial_sort(outlooks.begin(), outlooks.begin() + known, outlooks.end());
-  const float best = outlooks[0];
+// `pruning_costs` are the frame's, in any order, and `past_cost` is the last frame's best in all.
+inline FrameInputs frame_inputs(std::vector<float>& pruning_costs, int32_t frame,
+                                double past_cost) {
+  const size_t known = std::min<size_t>(pruning_costs.size(), 50);
+  std::partial_sort(pruning_costs.begin(), pruning_costs.begin() + known, pruning_costs.end());
+  const float best = pruning_costs[0];
   const auto gap = [&](size_t rank) {
-    return std::min(outlooks[std::min(rank, known) - 1] - best, 100.f);
+    return std::min(pruning_costs[std::min(rank, known) - 1] - best, 100.f);
   };
   const float time = float(frame + 1), mean_cost = float((past_cost + best) / time);
   return {std::log(time), mean_cost, best,    gap(2),
-          gap(5),         gap(10),   gap(50), std::log(float(outlooks.size()))};
+          gap(5),         gap(10),   gap(50), std::log(float(pruning_costs.size()))};
 }
 
 struct BeamNetwork {

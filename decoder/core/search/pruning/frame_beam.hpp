@@ -8,7 +8,6 @@
 
 #include "base/common.hpp"
 #include "search/pruning/beam_network.hpp"
-#include "search/pruning/class_beams.hpp"
 
 namespace leanbeam {
 
@@ -18,23 +17,24 @@ inline bool survives(float deficit, float offset, float beam) { return deficit +
 // Finite, so that even an unpruned search drops what is impossible.
 inline constexpr float kWidestBeam = 1e30f;
 
-// decoder/options.py says what each means.
-struct PruningOptions {
-  float beam, token_beam;
-  size_t min_active, max_active;
-  float crowd_radius, crowd_weight, rival_weight;
+// decoder/options.py says what each means. `unit_beam` is its `token_beam`: here a token is a
+// hypothesis.
+struct BeamOptions {
+  float beam = kInfinity, unit_beam = kInfinity;
+  size_t min_active = 0, max_active = SIZE_MAX;
+  float crowd_radius = 0, crowd_weight = 0, rival_weight = 0;
   std::optional<BeamNetwork> network;
 };
 
 // Sets each frame's beam.
-class Pruning {
+class FrameBeam {
  public:
-  explicit Pruning(const PruningOptions& options) : options(options) {
-    require(options.beam > 0 && options.token_beam > 0 && options.max_active > 0,
+  explicit FrameBeam(const BeamOptions& options) : options(options) {
+    require(options.beam > 0 && options.unit_beam > 0 && options.max_active > 0,
             "beams and max_active must be positive");
   }
 
-  const PruningOptions options;
+  const BeamOptions options;
 
   // Nothing competes before the first frame, and pruning there could leave no path at all.
   void begin() {
@@ -70,7 +70,7 @@ class Pruning {
   template <class Token>
   FrameInputs inputs(const std::vector<Token>& tokens, int32_t frame, double past_cost) {
     values_.clear();
-    for (const Token& token : tokens) values_.push_back(token.outlook);
+    for (const Token& token : tokens) values_.push_back(token.pruning_cost);
     return frame_inputs(values_, frame, past_cost);
   }
 
@@ -83,7 +83,7 @@ class Pruning {
     values_.resize(tokens.size());
     size_t passing = 0;
     for (size_t i = 0; i < tokens.size(); ++i) {
-      values_[i] = tokens[i].outlook - best + tokens[i].offset;
+      values_[i] = tokens[i].pruning_cost - best + tokens[i].offset;
       passing += values_[i] <= aim_;
     }
     const size_t wanted = std::min(std::max(passing, options.min_active), options.max_active);
