@@ -24,7 +24,7 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	PYTHONPATH=.ci $(BIN)/lint-imports
 	$(BIN)/clang-format --dry-run --Werror $(CORE)
 
 # Each parser for this many CPU seconds. `make -j2 fuzz` takes two at a time.

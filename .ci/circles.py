@@ -1,0 +1,23 @@
+"""A contract for import-linter. Its own finds circles between folders, and not those of files."""
+
+from graphlib import CycleError, TopologicalSorter
+
+from grimp import ImportGraph
+from importlinter import Contract, ContractCheck, output
+
+
+class NoCircles(Contract):
+    """Imports within functions and under TYPE_CHECKING count too."""
+
+    def check(self, graph: ImportGraph, verbose: bool) -> ContractCheck:
+        imports = {name: graph.find_modules_directly_imported_by(name) for name in graph.modules}
+        # The package only hands on its public names, and imports none until it is asked for.
+        imports["leanbeam"] = set()
+        try:
+            TopologicalSorter(imports).prepare()
+        except CycleError as error:
+            return ContractCheck(kept=False, metadata={"circle": error.args[1]})
+        return ContractCheck(kept=True)
+
+    def render_broken_contract(self, check: ContractCheck) -> None:
+        output.print_error(" -> ".join(reversed(check.metadata["circle"])))
