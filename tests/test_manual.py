@@ -18,7 +18,7 @@ import leanbeam
 from leanbeam.scripts.cli import cli
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 NOT_HERE = re.compile(r"facebook/|--scheduler|final\.mdl|JOB| -$| rough\b|dev/|~/|--beam-network")
 
 

@@ -1,4 +1,4 @@
-"""Turn the races into the tables and the plot of docs/speed.md.
+"""Turn the races into the tables and the plot of docs/results/speed.md.
 
 Usage: write_results.py WORK REFERENCE DOCS
 """
@@ -116,14 +116,14 @@ def main(work: Path, reference: Path, docs: Path) -> None:
         return json.loads((work / f"{name}.json").read_text())
 
     audio, static = ([point(**run) for run in read(name)] for name in ("audio", "static"))
-    plot({"From audio to words": audio, "One graph, from scores": static}, docs / "speed.png")
+    plot({"From audio to words": audio, "One graph, from scores": static}, docs / "results/speed.png")
     tables = {
         "headline": headline(audio, static, lengths),
         "audio": table(audio),
         "static": table(static),
         "scaling": markdown([("Measure", "Result"), *read("scaling")]),
     }
-    fill_page(docs / "speed.md", tables)
+    fill_page(docs / "results/speed.md", tables)
 
 
 if __name__ == "__main__":

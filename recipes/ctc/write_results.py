@@ -1,4 +1,4 @@
-"""Fill in the tables and the plot of docs/ctc-results.md.
+"""Fill in the tables and the plot of docs/results/ctc.md.
 
 Usage: write_results.py DATA WORK DOCS
 """
@@ -164,5 +164,5 @@ class Results:
 if __name__ == "__main__":
     results, docs = Results(Path(sys.argv[1]), Path(sys.argv[2])), Path(sys.argv[3])
     names = "headline", "settings", "learned", "hotwords", "others"
-    fill_page(docs / "ctc-results.md", {name: getattr(results, name)() for name in names})
+    fill_page(docs / "results/ctc.md", {name: getattr(results, name)() for name in names})
     results.plot(docs / "ctc.png")

@@ -1,4 +1,4 @@
-# Every figure in docs/results.md. Run `make paper` at the top, on a quiet machine.
+# Every figure in docs/results/hori.md. Run `make paper` at the top, on a quiet machine.
 ifndef LEANBEAM_DATA
 $(error set LEANBEAM_DATA to a folder that holds librispeech/train and librispeech/eval)
 endif

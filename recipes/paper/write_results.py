@@ -1,4 +1,4 @@
-"""Turn the recipe's measurements into the tables and the plot of docs/results.md.
+"""Turn the recipe's measurements into the tables and the plot of docs/results/hori.md.
 
 Usage: write_results.py WORK REFERENCE DOCS
 """
@@ -135,7 +135,7 @@ def main(work: Path, reference: Path, docs: Path) -> None:
         "table-2": results.accuracy_table(TABLE_2, density=True),
         "resources": results.resources(),
     }
-    fill_page(docs / "results.md", tables)
+    fill_page(docs / "results/hori.md", tables)
 
 
 if __name__ == "__main__":

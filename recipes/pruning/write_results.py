@@ -1,4 +1,4 @@
-"""Turn the recipe's measurements into the tables and the plot of docs/pruning-results.md.
+"""Turn the recipe's measurements into the tables and the plot of docs/results/pruning.md.
 
 Usage: write_results.py WORK EVAL_FOLDER DOCS
 """
@@ -217,7 +217,7 @@ def main(work: Path, speech: Path, docs: Path) -> None:
     results.plot(docs / "pruning.png")
     names = ("headline", "methods", "goals", "criteria", "smoothing")
     tables = {name: getattr(results, name)() for name in names}
-    fill_page(docs / "pruning-results.md", tables | {"preselection": preselection(work)})
+    fill_page(docs / "results/pruning.md", tables | {"preselection": preselection(work)})
 
 
 if __name__ == "__main__":

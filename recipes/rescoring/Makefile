@@ -1,4 +1,4 @@
-# Every figure in docs/rescoring-results.md. Run `make rescoring` at the top, on a quiet machine.
+# Every figure in docs/results/rescoring.md. Run `make rescoring` at the top, on a quiet machine.
 ifndef LEANBEAM_DATA
 $(error set LEANBEAM_DATA to a folder that holds librispeech and lm/books-4gram.arpa.gz)
 endif

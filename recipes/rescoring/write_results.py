@@ -1,4 +1,4 @@
-"""Fill in the tables and the plots of docs/rescoring-results.md.
+"""Fill in the tables and the plots of docs/results/rescoring.md.
 
 Usage: write_results.py TEXT WORK DOCS
 """
@@ -136,5 +136,5 @@ class Results:
 if __name__ == "__main__":
     results, docs = Results(Path(sys.argv[1]), Path(sys.argv[2])), Path(sys.argv[3])
     names = "gains", "lists", "table1", "table2", "table3", "confidences", "growth"
-    fill_page(docs / "rescoring-results.md", {name: getattr(results, name)() for name in names})
+    fill_page(docs / "results/rescoring.md", {name: getattr(results, name)() for name in names})
     results.plot(docs / "rescoring.png")
