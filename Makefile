@@ -29,10 +29,10 @@ lint: $(VENV)/.lint
 
 # Each parser for this many CPU seconds. `make -j2 fuzz` takes two at a time.
 FUZZ_SECONDS ?= 600
-PARSERS := arpa sphinx_lm lexicon tokens data_folder audio tables fst kaldi_system \
-    kaldi_tools sphinx_model lattices slf graph_folder own_files
 
-fuzz: $(PARSERS:%=fuzz-%)
+fuzz: $(VENV)/.test
+	$(MAKE) $$(PYTHONPATH=tests $(BIN)/python -c \
+	    "from fuzz.targets import TARGETS; print(*('fuzz-' + name for name in TARGETS))")
 
 fuzz-%: $(VENV)/.test
 	PYTHONPATH=tests $(BIN)/python -m fuzz.campaign $* $(FUZZ_SECONDS) build/fuzz < /dev/null

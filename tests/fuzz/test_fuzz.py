@@ -3,18 +3,12 @@
 import re
 import warnings
 from itertools import islice
-from pathlib import Path
 
 import pytest
 from fuzz.campaign import cases
 from fuzz.targets import TARGETS
 
 from leanbeam.scripts.kaldi import TOOLS
-
-
-def test_the_makefile_names_every_parser():
-    makefile = (Path(__file__).parents[2] / "Makefile").read_text().replace("\\\n", "")
-    assert re.search(r"PARSERS := (.*)", makefile)[1].split() == list(TARGETS)
 
 
 @pytest.mark.parametrize("parser", TARGETS)
