@@ -116,7 +116,9 @@ def main(work: Path, reference: Path, docs: Path) -> None:
         return json.loads((work / f"{name}.json").read_text())
 
     audio, static = ([point(**run) for run in read(name)] for name in ("audio", "static"))
-    plot({"From audio to words": audio, "One graph, from scores": static}, docs / "results/speed.png")
+    plot(
+        {"From audio to words": audio, "One graph, from scores": static}, docs / "results/speed.png"
+    )
     tables = {
         "headline": headline(audio, static, lengths),
         "audio": table(audio),

@@ -165,4 +165,4 @@ if __name__ == "__main__":
     results, docs = Results(Path(sys.argv[1]), Path(sys.argv[2])), Path(sys.argv[3])
     names = "headline", "settings", "learned", "hotwords", "others"
     fill_page(docs / "results/ctc.md", {name: getattr(results, name)() for name in names})
-    results.plot(docs / "ctc.png")
+    results.plot(docs / "results/ctc.png")

@@ -127,7 +127,7 @@ class Results:
 def main(work: Path, reference: Path, docs: Path) -> None:
     results = Results(work, read_transcripts(reference))
     points = list(results.points.values())
-    report.plot(points, docs / "curves.png")
+    report.plot(points, docs / "results/curves.png")
     tables = {
         "headline": results.headline(),
         "curves": report.table(points),

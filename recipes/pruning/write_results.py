@@ -214,7 +214,7 @@ def preselection(work: Path) -> str:
 
 def main(work: Path, speech: Path, docs: Path) -> None:
     results = Results(work, speech)
-    results.plot(docs / "pruning.png")
+    results.plot(docs / "results/pruning.png")
     names = ("headline", "methods", "goals", "criteria", "smoothing")
     tables = {name: getattr(results, name)() for name in names}
     fill_page(docs / "results/pruning.md", tables | {"preselection": preselection(work)})

@@ -137,4 +137,4 @@ if __name__ == "__main__":
     results, docs = Results(Path(sys.argv[1]), Path(sys.argv[2])), Path(sys.argv[3])
     names = "gains", "lists", "table1", "table2", "table3", "confidences", "growth"
     fill_page(docs / "results/rescoring.md", {name: getattr(results, name)() for name in names})
-    results.plot(docs / "rescoring.png")
+    results.plot(docs / "results/rescoring.png")
