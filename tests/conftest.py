@@ -24,6 +24,21 @@ def data():
 
 
 @pytest.fixture(scope="session")
+def kaldi():
+    """The folder of Kaldi's own programs."""
+    if not os.environ.get("LEANBEAM_KALDI"):
+        pytest.skip("LEANBEAM_KALDI does not name the folder of Kaldi's programs")
+    return Path(os.environ["LEANBEAM_KALDI"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def vosk_model():
+    if not os.environ.get("LEANBEAM_VOSK_MODEL"):
+        pytest.skip("LEANBEAM_VOSK_MODEL does not name Vosk's small Korean model")
+    return Path(os.environ["LEANBEAM_VOSK_MODEL"]).resolve()
+
+
+@pytest.fixture(scope="session")
 def en_us(private_cache):
     """The default graph, in the cache where `transcribe` looks for it."""
     cached_graph("en-us")
