@@ -1,5 +1,5 @@
 """The manual's examples, run in order on the synthetic speech. Those that need something that is
-not here must at least name real commands and options."""
+not here, as blocks fenced `console` and `py` do, must at least parse."""
 
 import gzip
 import os
@@ -16,6 +16,7 @@ from support import LEANBEAM, SPEECH, sentence_arpa, tiny_ctc
 
 import leanbeam
 from leanbeam.scripts.cli import cli
+from leanbeam.scripts.kaldi import TOOLS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -43,11 +44,13 @@ def folder(tmp_path, monkeypatch, small, spoken, en_us):
     return tmp_path
 
 
-def run_shell(text):
+def run_shell(text, parse_only=False):
     for line in text.replace("\\\n", " ").splitlines():
         for command in re.findall(r"\bleanbeam ([^|>#\n]+)", line):
             name, *words = shlex.split(command.replace("JOB", "1"))
-            if NOT_HERE.search(line.strip()) or "cities.txt" in line:
+            if name in TOOLS:
+                assert parse_only
+            elif parse_only or NOT_HERE.search(line.strip()) or "cities.txt" in line:
                 cli.get_command(None, name).make_context(name, words)
             elif ">" in line:
                 subprocess.run(line, shell=True, check=True)
@@ -64,14 +67,16 @@ def test_the_examples_run(page, folder, clip_scores, capfd):
         names["logits"] = tiny_ctc.spoken("THANK|YOU|")
         names["chunks"] = np.array_split(names["logits"], 3)
     for language, text in blocks(page):
-        if language == "sh":
-            run_shell(text)
+        if language in ("sh", "console"):
+            run_shell(text, parse_only=language == "console")
+        elif language == "py":
+            compile(text, page.name, "exec")
         elif language == "make":
             Path("Makefile").write_text(text)
             Path("pruning.npz").unlink()
             subprocess.run(["make"], check=True, env=os.environ | {"MAKEFLAGS": ""})
             assert "thank you" in Path("transcripts.txt").read_text()
-        else:
+        elif language == "python":
             capfd.readouterr()
             exec(text.replace("distilbert/distilgpt2", "4gram.arpa.gz"), names)
             assert "thank" in capfd.readouterr().out
