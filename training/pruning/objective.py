@@ -37,8 +37,8 @@ def margins(table: Table, offsets: FloatArray, crowd: Crowd, rival: float) -> Fl
 
 
 def arc_work(graph: Graph) -> FloatArray:
-    """The time of a hypothesis in each arc, as the profile in docs/results/speed.md divides it: its own
-    step, the arcs that it tries on leaving, and the n-gram."""
+    """The time of a hypothesis in each arc, as the profile in docs/results/speed.md divides it:
+    its own step, the arcs that it tries on leaving, and the n-gram."""
     arcs = graph.fst.arcs
     tried = np.diff(graph.fst.first_arc).clip(max=200)[arcs["target"]]
     looks_up = (arcs["word"] > 0) & (graph.ngram is not None)
