@@ -1,6 +1,6 @@
 """The n-gram store: a back-off model as an automaton with failure transitions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,21 @@ class NGram:
     """For each arc, a STEP record."""
     start: int
     end_word: int
+
+    @property
+    def unigram_costs(self) -> FloatArray:
+        return self.steps["cost"][: self.states["first_arc"][1]]
+
+    def with_unigrams(self, costs: FloatArray) -> "NGram":
+        """With more words, which follow any history by backing off, and leave none behind."""
+        size, states = len(self.unigram_costs), self.states.copy()
+        states["first_arc"][1:] += len(costs)
+        added = np.zeros(len(costs), STEP)
+        added["cost"] = costs
+        numbers = np.arange(size, size + len(costs), dtype=np.int32)
+        words = np.concatenate([self.words[:size], numbers, self.words[size:]])
+        steps = np.concatenate([self.steps[:size], added, self.steps[size:]])
+        return replace(self, states=states, words=words, steps=steps)
 
 
 class _Trie:
