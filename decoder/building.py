@@ -21,6 +21,7 @@ def build_graph(
     model: PathLike | None = None,
     tokens: TokenSource | None = None,
     blank: int | str | None = None,
+    language: str | None = None,
     lexicon: PathLike | None = None,
     lm: PathLike | None = None,
     order: int | None = None,
@@ -41,6 +42,7 @@ def build_graph(
 
     - For a CTC model, from its `tokens` (a file, a list or a dict) or from a Hugging Face `model`,
       with an `lm`, a `lexicon`, both or neither. `blank` is "first", "last", a token or a number.
+      `language` chooses a table of tokens, where there is one for each.
     - For a Sphinx `model` ("en-us" unless another is named), with its own words or with `lexicon`
       and `lm`. With `cross_word` false, the phones at the edges of words have no context.
     - From Kaldi's static `hclg`, its `transition_model` and its `words`.
@@ -75,7 +77,9 @@ def build_graph(
             "or --tree and --lang"
         )
     else:
-        options = GraphOptions(_path(lexicon), _path(lm), order, tokens, blank, cross_word)
+        options = GraphOptions(
+            _path(lexicon), _path(lm), order, tokens, blank, cross_word, language=language
+        )
         if tokens is None or model:
             graph = find_model(str(model or EN_US)).build_graph(options)
         else:

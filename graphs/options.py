@@ -20,6 +20,8 @@ class GraphOptions:
     blank: int | str | None = None
     cross_word: bool | None = None
     """Whether the phones at the edges of words have a context."""
+    language: str | None = None
+    """Chooses among the tables of tokens of a model such as MMS."""
 
     def allow_only(self, *names: str, given: str) -> None:
         """Refuse the other options, which do not go with what is `given`."""

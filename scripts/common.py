@@ -27,6 +27,9 @@ graph_argument = click.argument("graph_folder", metavar="GRAPH", type=PATH)
 input_argument = click.argument("source", metavar="INPUT")
 lexicon_option = click.option("--lexicon", type=PATH, help="Pronunciations: cmudict or Kaldi's.")
 lm_option = click.option("--lm", type=PATH, help="An ARPA model of any order, gzipped or not.")
+language_option = click.option(
+    "--language", metavar="CODE", help="For a model with tokens for each language, such as MMS."
+)
 hotwords_option = click.option(
     "--hotwords", type=PATH, help="Words and phrases to favour, one on each line. For CTC."
 )

@@ -15,6 +15,7 @@ from leanbeam.scripts.signals import ending_at_once
 @click.option("--model", help="en-us (the default), a CTC model on Hugging Face, or a folder.")
 @click.option("--tokens", type=common.PATH, help="A CTC model's vocab.json or tokens.txt.")
 @click.option("--blank", help="first, last, a token or its number, if its name does not show it.")
+@common.language_option
 @common.lexicon_option
 @common.lm_option
 @click.option("--order", type=int, help="Use the language model only up to this order.")

@@ -25,6 +25,7 @@ from leanbeam.scripts.signals import ending_at_once
     show_default=True,
     help="Or a CTC model on Hugging Face, or a folder.",
 )
+@common.language_option
 @common.lexicon_option
 @common.lm_option
 @click.option("--beam", type=float, help="Nats. A wider beam is slower and loses fewer words.")
@@ -43,6 +44,7 @@ from leanbeam.scripts.signals import ending_at_once
 def command(
     sources: tuple[str, ...],
     model: str,
+    language: str | None,
     lexicon: Path | None,
     lm: Path | None,
     raw_rate: int | None,
@@ -68,7 +70,7 @@ def command(
         raise click.UsageError("- must be the only INPUT, and --raw-rate needs it")
     corpus = unique_keys([open_corpus(name, pipes=not no_pipes) for name in sources if not live])
     with ending_at_once():
-        graph = cached_graph(model, GraphOptions(lexicon, lm))
+        graph = cached_graph(model, GraphOptions(lexicon, lm, language=language))
     confidence &= not live and form in common.FORMATS_WITH_CONFIDENCE
     lattice_beam = LATTICE_BEAM if confidence else None
     decoder = Decoder(graph, pruning=shipped_pruning(graph), lattice_beam=lattice_beam, **search)
