@@ -14,6 +14,8 @@ from leanbeam.formats.io.streams import Reader
 ARC = np.dtype([("input", "<i4"), ("word", "<i4"), ("cost", "<f4"), ("target", "<i4")])
 MAGIC = struct.pack("<i", 2125659606)
 _NUMBERS = struct.Struct("<iiQqqq")
+_SYMBOL_KEY = struct.Struct("<q")
+_MOST_SYMBOLS = 10**7
 _EXPANDED_AND_MUTABLE = 3  # The properties of every vector FST. Readers work out the others.
 
 
@@ -35,8 +37,12 @@ class Automaton:
 
     def without_impossible_arcs(self) -> "Automaton":
         """OpenFst's determinisation divides by an infinite cost, and may then never end."""
-        kept = self.arcs["cost"] < np.inf
-        return self.from_arcs(self.sources()[kept], self.arcs[kept], self.final_cost, self.start)
+        return self.keeping(self.arcs["cost"] < np.inf)
+
+    def keeping(self, kept: BoolArray) -> "Automaton":
+        """With only these arcs, which are a copy."""
+        first_arc = np.r_[0, np.cumsum(kept, dtype=np.int32)][self.first_arc].astype(np.int32)
+        return Automaton(self.arcs[kept], first_arc, self.final_cost, self.start)
 
     @classmethod
     def from_arcs(
@@ -54,6 +60,8 @@ class Header(NamedTuple):
     num_states: int
     num_arcs: int = 0
     aligned: bool = False
+    output_symbols: list[str] | None = None
+    """By number, if the file holds them. A number with no symbol has an empty one."""
 
     def to_bytes(self) -> bytes:
         names = [struct.pack("<i", len(name)) + name.encode() for name in self[:2]]
@@ -66,21 +74,25 @@ def read_header(stream: Reader) -> Header:
         raise FileError("not an OpenFst file")
     kind, arc_type = _read_string(stream), _read_string(stream)
     version, flags, _, start, states, arcs = _NUMBERS.unpack(stream.read(_NUMBERS.size))
-    for _ in range((flags & 3).bit_count()):
-        _skip_symbol_table(stream)
-    return Header(kind, arc_type, start, states, arcs, bool(flags & 4) or version == 1)
+    _, outputs = (_read_symbols(stream) if flags & side else None for side in (1, 2))
+    return Header(kind, arc_type, start, states, arcs, bool(flags & 4) or version == 1, outputs)
 
 
 def _read_string(stream: Reader) -> str:
     return stream.read(struct.unpack("<i", stream.read(4))[0]).decode(errors="replace")
 
 
-def _skip_symbol_table(stream: Reader) -> None:
+def _read_symbols(stream: Reader) -> list[str] | None:
+    """None if the numbers are too far apart for a list."""
     stream.read(4)
     _read_string(stream)
+    symbols = {}
     for _ in range(struct.unpack("<8xq", stream.read(16))[0]):
-        _read_string(stream)
-        stream.read(8)
+        symbol = _read_string(stream)
+        symbols[_SYMBOL_KEY.unpack(stream.read(_SYMBOL_KEY.size))[0]] = symbol
+    if (last := max(symbols, default=0)) >= _MOST_SYMBOLS:
+        return None
+    return [symbols.get(number, "") for number in range(last + 1)]
 
 
 def _state_cells(first_arc: IntArray) -> tuple[IntArray, BoolArray]:

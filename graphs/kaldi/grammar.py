@@ -27,8 +27,8 @@ def as_ngram(grammar: Automaton, backoff_word: int | None, num_words: int) -> NG
         depth is None
         or not backs_off.any()
         or np.count_nonzero(depth == 0) != 1
-        or ((arcs["input"] != arcs["word"]) & ~backs_off | (arcs["input"] == 0)).any()
-        or len(np.unique(sources.astype(np.int64) * num_words + arcs["input"])) < len(arcs)
+        or (((arcs["input"] != arcs["word"]) | (arcs["input"] == 0)) & ~backs_off).any()
+        or not np.diff(np.sort(sources.astype(np.int64) * num_words + arcs["input"])).all()
     ):
         return None
 

@@ -8,7 +8,7 @@ import numpy as np
 from leanbeam.formats.arrays import IntArray
 from leanbeam.formats.errors import FileError, MismatchError, located
 from leanbeam.formats.io.files import PathLike
-from leanbeam.formats.kaldi.fsts import FST
+from leanbeam.formats.kaldi.fsts import FST_FILE
 from leanbeam.formats.kaldi.lang import read_word_boundaries
 from leanbeam.formats.kaldi.tables import read_object
 from leanbeam.formats.kaldi.transition_model import TransitionModel, read_transition_model
@@ -16,6 +16,7 @@ from leanbeam.formats.openfst import Automaton
 from leanbeam.formats.symbols import read_symbols
 from leanbeam.graphs.folder import own_folder
 from leanbeam.graphs.graph import Graph
+from leanbeam.graphs.hmms import Hmms
 from leanbeam.graphs.kaldi.hmms import kaldi_hmms, kaldi_settings
 
 _MOST_WORDS = 10**7
@@ -24,8 +25,17 @@ _MOST_WORDS = 10**7
 def import_graph(hclg: PathLike, transition_model: PathLike, words: Path) -> Graph:
     if own_folder(hclg):
         raise FileError(f"{hclg}: this is a leanbeam graph already. Decode with its folder.")
-    model, symbols = read_transition_model(transition_model), read_symbols(words)
-    boundaries, fst = read_word_boundaries(words.parent), read_object(hclg, FST)
+    model, (fst, symbols, renumbered) = (
+        read_transition_model(transition_model),
+        read_object(hclg, FST_FILE),
+    )
+    if renumbered:
+        raise FileError(
+            f"{hclg}: a look-ahead FST, which needs the Gr.fst that was made with it. "
+            "Give the model's folder as --model."
+        )
+    symbols = symbols if symbols and not words.exists() else read_symbols(words)
+    boundaries = read_word_boundaries(words.parent)
     with located(f"{hclg} with {transition_model} and {words}"):
         graph = static_graph(fst, model, symbols, boundaries)
     phones = read_symbols(path) if (path := words.with_name("phones.txt")).is_file() else []
@@ -46,26 +56,10 @@ def static_graph(
     faster and gives pruning its arcs, but a lattice then keeps only one start for each end of an
     arc, so its second-best paths may be aligned a little worse than they could be.
     """
-    words = _checked_words(fst, model, words)
-    arcs, sources = fst.arcs, fst.sources()
-    loop_of_state = _foldable_loops(fst, sources) if fold_loops else np.full(fst.num_states, -1)
-    kept = np.ones(len(arcs), bool)
-    kept[loop_of_state[loop_of_state >= 0]] = False
-    loop = loop_of_state[arcs["target"][kept]]
-    loop_ids = np.where(loop >= 0, arcs["input"][loop], 0)
-    loop_costs, cost_index = np.unique(
-        np.where(loop >= 0, arcs["cost"][loop], 0), return_inverse=True
-    )
-
-    sizes = (len(model.transitions), len(model.transitions), max(len(loop_costs), 1))
-    folded = arcs[kept]
-    keys = np.ravel_multi_index((folded["input"], loop_ids, cost_index), sizes)
-    distinct, labels = np.unique(np.r_[0, keys * (folded["input"] > 0)], return_inverse=True)
-    folded["input"] = labels[1:]
-    ids, loop_ids, cost_index = np.array(np.unravel_index(distinct, sizes))
+    check_transitions(fst, model)
+    words = checked_words(fst, words)
     return Graph(
-        Automaton.from_arcs(sources[kept], folded, fst.final_cost, fst.start),
-        kaldi_hmms(model, ids, loop_ids, np.r_[loop_costs, 0][cost_index], boundaries or {}),
+        *labelled_with_hmms(fst, model, boundaries or {}, fold_loops=fold_loops),
         words,
         ngram=None,
         lm_words=np.zeros(0, np.int32),
@@ -74,9 +68,33 @@ def static_graph(
     )
 
 
-def _foldable_loops(fst: Automaton, sources: IntArray) -> IntArray:
-    """For each state, its one self-loop if every path comes in by an arc that takes a frame."""
+def labelled_with_hmms(
+    fst: Automaton, model: TransitionModel, boundaries: dict[int, str], *, fold_loops: bool = True
+) -> tuple[Automaton, Hmms]:
+    """In place of transition ids."""
     arcs = fst.arcs
+    loop_of_state = _foldable_loops(fst) if fold_loops else np.full(fst.num_states, -1)
+    has_loop = loop_of_state >= 0
+    kept = np.ones(len(arcs), bool)
+    kept[loop_of_state[has_loop]] = False
+    folded = fst.keeping(kept)
+
+    loops = np.zeros(fst.num_states, arcs.dtype)
+    loops[has_loop] = arcs[loop_of_state[has_loop]]
+    inputs, targets = folded.arcs["input"], folded.arcs["target"]
+    loop_costs = np.unique(loops["cost"][targets])
+    cost_index = np.searchsorted(loop_costs, loops["cost"])[targets]
+    sizes = (len(model.transitions), len(model.transitions), max(len(loop_costs), 1))
+    keys = np.ravel_multi_index((inputs, loops["input"][targets], cost_index), sizes) * (inputs > 0)
+    distinct = np.unique(np.r_[0, keys])
+    folded.arcs["input"] = np.searchsorted(distinct, keys)
+    ids, loop_ids, cost_index = np.array(np.unravel_index(distinct, sizes))
+    return folded, kaldi_hmms(model, ids, loop_ids, np.r_[loop_costs, 0][cost_index], boundaries)
+
+
+def _foldable_loops(fst: Automaton) -> IntArray:
+    """For each state, its one self-loop if every path comes in by an arc that takes a frame."""
+    arcs, sources = fst.arcs, fst.sources()
     emitting = arcs["input"] > 0
     loops = np.flatnonzero(emitting & (arcs["target"] == sources))
     loop_of_state = np.full(fst.num_states, -1)
@@ -86,7 +104,7 @@ def _foldable_loops(fst: Automaton, sources: IntArray) -> IntArray:
     return loop_of_state
 
 
-def _checked_words(fst: Automaton, model: TransitionModel, words: list[str] | None) -> list[str]:
+def check_transitions(fst: Automaton, model: TransitionModel) -> None:
     if not 0 <= fst.start < fst.num_states:
         raise FileError("the graph has no start state")
     if not np.isfinite(fst.final_cost).any():
@@ -98,6 +116,9 @@ def _checked_words(fst: Automaton, model: TransitionModel, words: list[str] | No
             "Use the model that it was built for."
         )
     _check_loops_follow_their_state(fst, model)
+
+
+def checked_words(fst: Automaton, words: list[str] | None) -> list[str]:
     used = np.unique(np.r_[0, fst.arcs["word"]]).tolist()
     if words is None and used[-1] < _MOST_WORDS:
         return [str(number) for number in range(used[-1] + 1)]

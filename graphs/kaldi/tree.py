@@ -4,12 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pywrapfst
 
-from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import FileError, MismatchError, OptionError, located
 from leanbeam.formats.io.files import PathLike
 from leanbeam.formats.kaldi.fsts import FST
@@ -17,17 +15,17 @@ from leanbeam.formats.kaldi.lang import Lang, read_lang, read_word_boundaries
 from leanbeam.formats.kaldi.tables import read_object
 from leanbeam.formats.kaldi.transition_model import NO_PDF, TransitionModel, read_transition_model
 from leanbeam.formats.kaldi.tree import Tree, read_tree
-from leanbeam.formats.lexicon import Pronunciation
-from leanbeam.formats.lm.reading import is_fst, read_language_model
+from leanbeam.formats.lm.reading import is_fst
 from leanbeam.formats.openfst import from_pywrapfst, to_pywrapfst
 from leanbeam.graphs import transducers
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.kaldi import grammar
 from leanbeam.graphs.kaldi.context import context_fst, successors
 from leanbeam.graphs.kaldi.hmms import kaldi_hmms, kaldi_settings
-from leanbeam.graphs.ngram import NGram, compile_ngram
+from leanbeam.graphs.kaldi.language import Language, chosen_language, own_language_model
+from leanbeam.graphs.lm.model import LanguageModel
+from leanbeam.graphs.options import GraphOptions
 from leanbeam.graphs.transducers import Builder, Fst, compose, optimise_paths
-from leanbeam.graphs.vocabulary.matching import match_vocabulary
 
 _AMBIGUOUS = (
     "the graph does not determinise: some phones can be read as different words. "
@@ -35,85 +33,77 @@ _AMBIGUOUS = (
 )
 
 
-class _Language(NamedTuple):
-    """The G that is compiled in, and the n-gram that replaces its costs in the search."""
-
-    fst: Fst
-    ngram: NGram | None
-    lm_words: IntArray
-    unigram_costs: FloatArray
-
-
 def tree_graph(
-    tree_file: PathLike,
-    model_file: PathLike,
-    lang_folder: Path,
+    tree: PathLike,
+    model: PathLike,
+    lang: Path,
     lm: PathLike | None,
     order: int | None,
     self_loop_scale: float | None,
 ) -> Graph:
+    options = GraphOptions(lm=Path(lm) if lm else None, order=order)
+    return graph_of_tree(tree, model, lang, options, self_loop_scale)
+
+
+def graph_of_tree(
+    tree_file: PathLike,
+    model_file: PathLike,
+    lang_folder: Path,
+    options: GraphOptions,
+    self_loop_scale: float | None = None,
+    own: LanguageModel | None = None,
+) -> Graph:
+    """`own` stands in for the folder's G.fst."""
     tree, model, lang = (
         read_tree(tree_file),
         read_transition_model(model_file),
         read_lang(lang_folder),
     )
-    lm = Path(lm or lang_folder / "G.fst")
-    if order and is_fst(lm):
-        raise OptionError(f"{lm}: --order can cut only an ARPA model short")
-    language = _from_fst(lm, lang) if is_fst(lm) else _from_arpa(lm, lang, order)
+    lm = options.lm or lang_folder / "G.fst"
+    g, language = _grammar(lm, lang, options, own)
     scale = self_loop_scale or (1.0 if model.is_chain else 0.1)
     with located(f"{tree_file} with {model_file}, {lang_folder} and {lm}"):
         try:
-            hclg = _compose_hclg(tree, model, lang, language.fst, scale)
+            hclg = _compose_hclg(tree, model, lang, g, scale)
         except pywrapfst.FstError:
             raise FileError(_AMBIGUOUS) from None
     loop_ids = model.transitions["self_loop"]
     loop_costs = -scale * model.transitions["log_prob"][loop_ids]
     boundaries = read_word_boundaries(lang_folder)
+    source = {"lm": lm.name, **(language.source if language else {}), "self_loop_scale": scale}
     return Graph(
         from_pywrapfst(hclg),
         kaldi_hmms(model, np.arange(len(loop_ids)), loop_ids, loop_costs, boundaries),
         lang.words,
-        language.ngram,
-        language.lm_words,
-        language.unigram_costs,
-        kaldi_settings(model, lang.phones, kind="a Kaldi tree", lm=lm.name, self_loop_scale=scale),
+        language.history if language else None,
+        language.lm_words if language else np.zeros(0, np.int32),
+        language.unigram_costs if language else np.zeros(len(lang.words), np.float32),
+        kaldi_settings(model, lang.phones, kind="a Kaldi tree", **source),
     )
 
 
-def _from_fst(path: Path, lang: Lang) -> _Language:
-    """A command grammar is compiled in whole: a unigram would look ahead to words it forbids."""
-    fst, size = read_object(path, FST), len(lang.words)
-    with located(path):
-        labels = np.r_[0, fst.arcs["input"], fst.arcs["word"]]
-        if labels.max() >= size or not 0 <= fst.start < fst.num_states:
-            raise MismatchError("it has no start state, or has words that words.txt lacks")
-        if (ngram := grammar.as_ngram(fst, lang.backoff_word, size)) is None:
-            whole = grammar.determinised(fst, lang.backoff_word)
-            return _Language(whole, None, np.zeros(0, np.int32), np.zeros(size, np.float32))
-    costs = grammar.word_costs(ngram)
-    unigram_costs = np.where(np.isfinite(costs), costs, 0)
-    unigram = transducers.unigram_fst(costs[1:].tolist())
-    return _Language(unigram, ngram, np.arange(size, dtype=np.int32), unigram_costs)
+def _grammar(
+    path: Path, lang: Lang, options: GraphOptions, own: LanguageModel | None
+) -> tuple[Fst, Language | None]:
+    """The G that is compiled in, and what replaces its costs in the search.
 
-
-def _from_arpa(path: Path, lang: Lang, order: int | None) -> _Language:
-    tables = read_language_model(path)
+    A command grammar is compiled in whole: a unigram would look ahead to words it forbids.
+    """
+    if not own and (not options.lm or is_fst(path)):
+        if options.order:
+            raise OptionError(f"{path}: --order can cut only an ARPA model short")
+        fst, options = read_object(path, FST), replace(options, lm=None)
+        with located(path):
+            labels = np.r_[0, fst.arcs["input"], fst.arcs["word"]]
+            if labels.max() >= len(lang.words) or not 0 <= fst.start < fst.num_states:
+                raise MismatchError("it has no start state, or has words that words.txt lacks")
+            if ngram := grammar.as_ngram(fst, lang.backoff_word, len(lang.words)):
+                own = own_language_model(ngram, lang.words, path)
+            elif options == GraphOptions():
+                return grammar.determinised(fst, lang.backoff_word), None
     spoken = set(np.unique(lang.lexicon.arcs["word"]).tolist()) - {0, lang.backoff_word}
-    numbers = {lang.words[word]: word for word in sorted(spoken)}
-    with located(path):
-        vocabulary = match_vocabulary([Pronunciation(text, ()) for text in numbers], tables)
-    # Words keep their numbers in words.txt. Of two spellings in the model, the exact one counts.
-    matched = np.zeros(len(lang.words), int)
-    for word, entry in vocabulary.pronunciations:
-        if not matched[numbers[entry.word]] or vocabulary.words[word] == entry.word:
-            matched[numbers[entry.word]] = word
-    unigram_costs = vocabulary.unigram_costs[matched]
-    costs = np.where(matched > 0, unigram_costs + vocabulary.surcharge[matched], np.inf)
-    unigram = transducers.unigram_fst(costs[1:].tolist())
-    return _Language(
-        unigram, compile_ngram(tables, order), vocabulary.lm_words[matched], unigram_costs
-    )
+    language = chosen_language(options, own, lang.words, sorted(spoken))
+    return transducers.unigram_fst(language.costs[1:].tolist()), language
 
 
 def _compose_hclg(tree: Tree, model: TransitionModel, lang: Lang, g: Fst, scale: float) -> Fst:

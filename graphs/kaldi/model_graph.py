@@ -1,0 +1,124 @@
+"""The graph of a Vosk model or a Kaldi experiment, from whichever files its folder has."""
+
+import logging
+import os
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from leanbeam.formats.errors import FileError, MismatchError, OptionError, located
+from leanbeam.formats.kaldi.const_arpa import read_const_arpa
+from leanbeam.formats.kaldi.fsts import FST
+from leanbeam.formats.kaldi.lang import read_word_boundaries
+from leanbeam.formats.kaldi.model_folder import ModelFolder
+from leanbeam.formats.kaldi.tables import read_object
+from leanbeam.formats.kaldi.transition_model import read_transition_model
+from leanbeam.formats.symbols import read_symbols
+from leanbeam.graphs.graph import Graph
+from leanbeam.graphs.kaldi.difference import difference
+from leanbeam.graphs.kaldi.grammar import as_ngram
+from leanbeam.graphs.kaldi.language import chosen_language, own_language_model
+from leanbeam.graphs.kaldi.lookahead import lookahead_graph
+from leanbeam.graphs.kaldi.static import import_graph
+from leanbeam.graphs.kaldi.tree import graph_of_tree
+from leanbeam.graphs.lm.model import LanguageModel
+from leanbeam.graphs.ngram import NGram
+from leanbeam.graphs.options import GraphOptions
+
+_log = logging.getLogger(__name__)
+_MEMORY_FOR_CARPA = 20
+"""Times its size."""
+
+
+def model_graph(folder: ModelFolder, options: GraphOptions) -> Graph:
+    options.allow_only("lm", "order", "text", given="a Vosk or Kaldi model")
+    if folder.rnnlm_folder:
+        _log.warning("%s is left out: leanbeam runs no Kaldi RNNLM", folder.rnnlm_folder)
+    graph, own = _graph_of(folder, options), folder.settings
+    phones = folder.graph_folder / "phones.txt"
+    settings = replace(
+        graph.settings,
+        model=str(folder.path),
+        frame_shift=own.frame_subsampling_factor / 100,
+        acoustic_scale=own.acoustic_scale,
+        beam=own.beam,
+        min_active=own.min_active,
+        phones=graph.settings.phones or (read_symbols(phones) if phones.is_file() else []),
+    )
+    return replace(graph, settings=settings)
+
+
+def _graph_of(folder: ModelFolder, options: GraphOptions) -> Graph:
+    place, as_it_is = folder.graph_folder, options == GraphOptions()
+    hclg = place / "HCLG.fst"
+    if not hclg.is_file() and any((place / name).is_file() for name in ("HCLr.fst", "Gr.fst")):
+        model, boundaries = read_transition_model(folder.network), read_word_boundaries(place)
+        return lookahead_graph(place, model, boundaries, options, partial(_carpa, folder, options))
+    if (
+        folder.tree
+        and folder.lang
+        and not (hclg.is_file() and as_it_is and not folder.rescore_folder)
+    ):
+        carpa = _carpa(folder, options, read_symbols(folder.lang / "words.txt"))
+        return graph_of_tree(folder.tree, folder.network, folder.lang, options, own=carpa)
+    if not hclg.is_file():
+        raise FileError(f"{hclg}: no such file. A model needs it, or HCLr.fst and Gr.fst.")
+    graph = import_graph(hclg, folder.network, place / "words.txt")
+    carpa = _carpa(folder, options, graph.words)
+    return graph if as_it_is and not carpa else _swap_language(graph, folder, options, carpa)
+
+
+def _carpa(folder: ModelFolder, options: GraphOptions, words: list[str]) -> LanguageModel | None:
+    """The larger n-gram that the model's lattices are meant to be rescored with."""
+    if options.lm or not folder.rescore_folder:
+        return None
+    path = folder.rescore_folder / "G.carpa"
+    needed = _MEMORY_FOR_CARPA * path.stat().st_size
+    if needed > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
+        _log.warning("%s is left out: importing it takes about %.0f GB", path, needed / 1e9)
+        return None
+    lm = LanguageModel.of_tables(read_const_arpa(path, words))
+    return replace(lm, source={"lm": path.name, **lm.source})
+
+
+def _swap_language(
+    graph: Graph, folder: ModelFolder, options: GraphOptions, carpa: LanguageModel | None
+) -> Graph:
+    """The search takes back the costs of the G.fst in a static graph, and adds the new ones."""
+    path, words = folder.path / "rescore" / "G.fst", graph.words
+    if not carpa and not path.is_file():
+        raise OptionError(
+            f"{folder.path}: its language model is compiled into HCLG.fst. To change it, the "
+            "folder needs 'tree' and 'lang', or the graph's own G.fst as rescore/G.fst."
+        )
+    old = _compiled_ngram(path, graph)
+    spoken = np.unique(graph.fst.arcs["word"][graph.fst.arcs["word"] > 0]).tolist()
+    new = chosen_language(options, carpa or own_language_model(old, words, path), words, spoken)
+    if not isinstance(new.history, NGram):
+        raise OptionError(
+            f"{folder.path}: its HCLG.fst can take only an ARPA model or a KenLM trie"
+        )
+    ngram = difference(new.history, new.lm_words, new.costs - new.unigram_costs, old)
+    source = {**graph.settings.source, **new.source, "in_place_of": "rescore/G.fst"}
+    return replace(
+        graph,
+        ngram=ngram,
+        lm_words=np.arange(len(words), dtype=np.int32),
+        settings=replace(graph.settings, source=source),
+    )
+
+
+def _compiled_ngram(path: Path, graph: Graph) -> NGram:
+    fst = read_object(path, FST).without_impossible_arcs()
+    arcs, size = fst.arcs, len(graph.words)
+    arcs["word"][arcs["word"] == (graph.words.index("#0") if "#0" in graph.words else 0)] = 0
+    arcs["input"] = arcs["word"]
+    fits = fst.start >= 0 and arcs["word"].max(initial=0) < size
+    with located(path):
+        if not fits or not np.isin(graph.fst.arcs["word"], np.r_[0, arcs["word"]]).all():
+            raise MismatchError("its words are not those of HCLG.fst. Is it another model's?")
+        if (ngram := as_ngram(fst, 0, size)) is None:
+            raise FileError("it is no back-off n-gram, so its costs cannot be taken back")
+    return ngram
