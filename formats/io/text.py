@@ -1,19 +1,24 @@
-"""The one way that text files are read: gzip, byte-order marks and any line ending."""
+"""The one way that text files are read: gzip, xz, bzip2, byte-order marks and any line ending."""
 
 import codecs
 import gzip
+import importlib
 import io
 import re
-import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from leanbeam.formats.errors import FileError, located
+from leanbeam.formats.errors import Error, FileError, located
 
 LONGEST_LINE = 1 << 26
-_BLANKS = " \t\r\n\f\v\x1c\x1d\x1e\x1f"  # All that str.split takes, of ASCII.
-_FIELD = re.compile(f"[^{_BLANKS}]+")
+BLANKS = " \t\r\n\f\v\x1c\x1d\x1e\x1f"  # All that str.split takes, of ASCII.
+_FIELD = re.compile(f"[^{BLANKS}]+")
+_BLOCK = 1 << 19
+# Python may have been built without these, so they are imported when a file needs them.
+_OTHER_COMPRESSIONS = (("xz", rb"\xfd7zXZ\0", "lzma"), ("bzip2", rb"BZh\d(1AY&SY|\x17rE8P)", "bz2"))
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
@@ -39,32 +44,76 @@ def _encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def _decoded_lines(raw: io.BufferedReader) -> Iterator[str]:
-    stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
-    try:
-        text = io.TextIOWrapper(stream, _encoding(stream.peek(4)), errors="surrogateescape")
-        yield from iter(partial(text.readline, LONGEST_LINE), "")
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise FileError("the gzip data is cut short or damaged") from None
-    except UnicodeError:
-        raise FileError("not text in UTF-8 or UTF-16") from None
+def _unpacked(raw: io.BufferedReader) -> tuple[str, Any]:
+    """The name of its compression, and a stream of what it holds."""
+    head = raw.peek(10)
+    if head.startswith(b"\x1f\x8b"):
+        return "gzip", gzip.GzipFile(fileobj=raw)
+    for name, magic, module in _OTHER_COMPRESSIONS:
+        if re.match(magic, head):
+            try:
+                return name, importlib.import_module(module).open(raw)
+            except ImportError:
+                raise FileError(f"this Python cannot read {name}. Unpack the file.") from None
+    return "", raw
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[io.TextIOWrapper]:
+    with located(path), path.open("rb") as raw:
+        compression, stream = _unpacked(raw)
+        try:
+            yield io.TextIOWrapper(stream, _encoding(stream.peek(4)), errors="surrogateescape")
+        except UnicodeError:
+            raise FileError("not text in UTF-8 or UTF-16") from None
+        except Exception as error:  # Each library has errors of its own, and bz2's are OSErrors.
+            if not compression or isinstance(error, Error | MemoryError):
+                raise
+            raise FileError(f"the {compression} data is cut short or damaged") from None
+
+
+def _checked(number: int, line: str) -> str:
+    if "\0" in line:
+        raise FileError(f"line {number} holds a zero byte, so this is not a text file")
+    if len(line) >= LONGEST_LINE:
+        raise FileError(f"line {number} has over {LONGEST_LINE:,} characters")
+    if line.isascii():
+        return line
+    if _UNDECODED.search(line):
+        raise FileError(f"line {number} is not UTF-8. Save the file as UTF-8.")
+    return line.lstrip("\ufeff")  # Files joined with cat have marks in the middle.
 
 
 def read_lines(path: Path, *, raw: bool = False) -> Iterator[tuple[int, str]]:
     """Each line that is not blank, with its number. `raw` ones keep the spaces around them."""
-    blanks = "\n" if raw else _BLANKS
-    with located(path), path.open("rb") as stream:
-        for number, line in enumerate(_decoded_lines(stream), 1):
-            if "\0" in line:
-                raise FileError(f"line {number} holds a zero byte, so this is not a text file")
-            if len(line) == LONGEST_LINE:
-                raise FileError(f"line {number} has over {LONGEST_LINE:,} characters")
-            if not line.isascii():
-                if _UNDECODED.search(line):
-                    raise FileError(f"line {number} is not UTF-8. Save the file as UTF-8.")
-                line = line.lstrip("\ufeff")  # Files joined with cat have marks in the middle.
-            if line := line.strip(blanks):
+    blanks = "\n" if raw else BLANKS
+    with _opened(path) as text:
+        for number, line in enumerate(iter(partial(text.readline, LONGEST_LINE), ""), 1):
+            if line := _checked(number, line).strip(blanks):
                 yield number, line
+
+
+def read_blocks(path: Path) -> Iterator[tuple[int, bytes]]:
+    """Many whole lines at a time, as UTF-8, with the number of the first."""
+    number = 1
+    with _opened(path) as text:
+        while block := text.read(_BLOCK) + text.readline(LONGEST_LINE):
+            if (plain := _plain(block)) is not None:
+                yield number, plain
+            else:
+                for offset, line in enumerate(block.split("\n")):
+                    yield number + offset, _checked(number + offset, line).encode()
+            number += block.count("\n")
+
+
+def _plain(block: str) -> bytes | None:
+    """None if its lines must be looked at one by one."""
+    if len(block) < LONGEST_LINE and "\0" not in block:
+        with suppress(UnicodeError):
+            if "\ufeff" in block:
+                block = re.sub("(?m)^\ufeff+", "", block)
+            return block.encode()
+    return None
 
 
 def read_keyed_lines(path: Path) -> dict[str, str]:
@@ -74,7 +123,7 @@ def read_keyed_lines(path: Path) -> dict[str, str]:
         key = split_fields(line)[0]
         if key in entries:
             raise FileError(f"{path}, line {number}: the key {key} is repeated")
-        entries[key] = line[len(key) :].lstrip(_BLANKS)
+        entries[key] = line[len(key) :].lstrip(BLANKS)
     return entries
 
 

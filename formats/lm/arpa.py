@@ -3,14 +3,15 @@
 import logging
 import math
 import re
-from array import array
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.io.text import read_lines, split_fields
+from leanbeam.formats.io.text import read_blocks
+from leanbeam.formats.lm.fields import Fields, Hashes, HashIndex
 from leanbeam.formats.lm.ngrams import (
     HIGHEST_LOG,
     SENTENCE_END,
@@ -23,42 +24,28 @@ _log = logging.getLogger(__name__)
 _COUNT = re.compile(r"ngram\s+(\d{1,3})\s*=\s*(\d{1,20})")
 _SECTION = re.compile(r"\\(\d{1,3})-grams:")
 
-Lines = Iterator[tuple[int, str]]
-
 
 def read_arpa(path: Path) -> NGramTables:
-    lines = read_lines(path)
-    if not any(line == "\\data\\" for _, line in lines):
+    reader = _Reader(path)
+    if not any(line == "\\data\\" for _, line in reader.lines()):
         raise FileError(f"{path}: there is no \\data\\ line, so this is not an ARPA file")
-    promised, (number, heading) = _read_counts(path, lines)
-    ids: dict[str, int] = {}
+    promised: dict[int, int] = {}
+    number, heading = reader.line()
+    while count := _COUNT.fullmatch(heading):
+        promised[int(count[1])] = int(count[2])
+        number, heading = reader.line()
     orders: list[NGramTable] = []
     while heading != "\\end\\":
         order = len(orders) + 1
         if not (section := _SECTION.fullmatch(heading)) or int(section[1]) != order:
-            raise FileError(
-                f"{path}, line {number}: expected \\{order}-grams:, found {heading[:80]}"
-            )
-        table, (number, heading) = _read_section(path, lines, order, ids)
-        orders.append(table)
+            raise reader.error(number, f"expected \\{order}-grams:, found {heading[:80]}")
+        orders.append(reader.unigrams() if order == 1 else reader.ngrams(order))
+        number, heading = reader.line()
     _check_counts(path, promised, orders)
     for marker in (SENTENCE_START, SENTENCE_END):
-        if marker not in ids:
+        if marker not in reader.vocabulary:
             raise FileError(f"{path}: {marker} is not among the unigrams. Add a line for it.")
-    return NGramTables(list(ids), orders)
-
-
-def _cut_short(path: Path) -> FileError:
-    return FileError(f"{path}: the file is cut short: there is no \\end\\ line")
-
-
-def _read_counts(path: Path, lines: Lines) -> tuple[dict[int, int], tuple[int, str]]:
-    counts: dict[int, int] = {}
-    for number, line in lines:
-        if not (count := _COUNT.fullmatch(line)):
-            return counts, (number, line)
-        counts[int(count[1])] = int(count[2])
-    raise _cut_short(path)
+    return NGramTables(reader.vocabulary, orders)
 
 
 def _check_counts(path: Path, promised: dict[int, int], orders: list[NGramTable]) -> None:
@@ -68,45 +55,85 @@ def _check_counts(path: Path, promised: dict[int, int], orders: list[NGramTable]
             _log.warning("%s: the header says %d %d-grams, but %d follow", path, said, order, held)
 
 
-def _read_section(
-    path: Path, lines: Lines, order: int, ids: dict[str, int]
-) -> tuple[NGramTable, tuple[int, str]]:
-    """One order's n-grams, and the heading that ends them. Unigrams are added to `ids`."""
-    words, log_probs, backoffs = array("i"), array("f"), array("f")
-    word_id, width = ids.__getitem__, order + 1
-    for number, line in lines:
-        if line[0] == "\\":
-            return _table(order, words, log_probs, backoffs), (number, line)
-        fields = split_fields(line)
-        try:
-            if not width <= len(fields) <= width + 1:
-                raise ValueError
-            log_prob, backoff = float(fields[0]), float(fields[-1]) if len(fields) > width else 0
-            if not (log_prob < HIGHEST_LOG and backoff < HIGHEST_LOG):
-                raise ValueError
-            if order == 1:
-                if fields[1] in ids:
-                    raise FileError(f"{path}, line {number}: the unigram {fields[1]} is repeated")
-                ids[fields[1]] = len(ids)
-            words.extend(map(word_id, fields[1:width]))
-        except ValueError:
-            raise FileError(
-                f"{path}, line {number}: expected a log probability, {order} word(s) and perhaps "
-                f"a back-off, found '{line[:80]}'"
-            ) from None
-        except KeyError as missing:
-            raise FileError(f"{path}, line {number}: {missing} is not among the unigrams") from None
-        log_probs.append(log_prob)
-        backoffs.append(backoff)
-    raise _cut_short(path)
+class _Reader:
+    """Takes headings a line at a time, and n-grams a block at a time."""
 
+    def __init__(self, path: Path) -> None:
+        self.vocabulary: list[str] = []
+        self._path, self._blocks = path, read_blocks(path)
+        self._block, self._next = Fields(0, b""), 0
 
-def _table(
-    order: int, words: "array[int]", log_probs: "array[float]", backoffs: "array[float]"
-) -> NGramTable:
-    to_cost = np.float32(-math.log(10))
-    return NGramTable(
-        np.asarray(words).reshape(-1, order),
-        np.asarray(log_probs) * to_cost,
-        np.asarray(backoffs) * to_cost,
-    )
+    def error(self, number: int, message: str) -> FileError:
+        return FileError(f"{self._path}, line {number}: {message}")
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        while self._has_more():
+            self._next += 1
+            yield int(self._block.number[self._next - 1]), self._block.line(self._next - 1)
+
+    def line(self) -> tuple[int, str]:
+        if (found := next(self.lines(), None)) is None:
+            raise self._cut_short()
+        return found
+
+    def unigrams(self) -> NGramTable:
+        hashes: list[Hashes] = []
+        costs, numbers = [], []
+        for block, lines in self._section():
+            costs.append(self._costs(block, lines, 1))
+            hashes.append(block.hashes(block.first[lines] + 1))
+            numbers.append(block.number[lines])
+            self.vocabulary += block.texts(block.first[lines] + 1)
+        self._index = HashIndex(np.concatenate(hashes))
+        words = self._index.find(np.concatenate(hashes))
+        for word in np.flatnonzero(words != np.arange(len(words)))[:1]:
+            number = np.concatenate(numbers)[word]
+            raise self.error(number, f"the unigram {self.vocabulary[word]} is repeated")
+        return NGramTable(words[:, None], *np.concatenate(costs, axis=1))
+
+    def ngrams(self, order: int) -> NGramTable:
+        costs, words = [], []
+        for block, lines in self._section():
+            costs.append(self._costs(block, lines, order))
+            fields = (block.first[lines, None] + np.arange(1, order + 1)).ravel()
+            words.append(self._index.find(block.hashes(fields)))
+            for place in np.flatnonzero(words[-1] < 0)[:1]:
+                number, word = block.number[lines[place // order]], block.text(fields[place])
+                raise self.error(number, f"{word[:80]!r} is not among the unigrams")
+        return NGramTable(np.concatenate(words).reshape(-1, order), *np.concatenate(costs, axis=1))
+
+    def _has_more(self) -> bool:
+        while self._next == len(self._block.first):
+            if (block := next(self._blocks, None)) is None:
+                return False
+            self._block, self._next = Fields(*block), 0
+        return True
+
+    def _cut_short(self) -> FileError:
+        return FileError(f"{self._path}: the file is cut short: there is no \\end\\ line")
+
+    def _section(self) -> Iterator[tuple[Fields, IntArray]]:
+        """The lines up to the next heading."""
+        while self._has_more():
+            first, headings = self._next, self._block.lines_starting("\\")
+            headings = headings[headings >= first]
+            self._next = int(headings[0]) if len(headings) else len(self._block.first)
+            yield self._block, np.arange(first, self._next)
+            if len(headings):
+                return
+        raise self._cut_short()
+
+    def _costs(self, block: Fields, lines: IntArray, order: int) -> FloatArray:
+        """A row of costs, and a row of back-off costs."""
+        first, extra = block.first[lines], block.count[lines] - order - 1
+        logs = np.zeros((2, len(lines)))
+        logs[0] = block.numbers(first)
+        logs[1, extra == 1] = block.numbers(first[extra == 1] + order + 1)
+        for line in lines[(extra < 0) | (extra > 1) | ~(logs < HIGHEST_LOG).all(axis=0)][:1]:
+            raise self.error(
+                block.number[line],
+                f"expected a log probability, {order} word(s) and perhaps a back-off, "
+                f"found '{block.line(line)[:80]}'",
+            )
+        with np.errstate(over="ignore"):
+            return logs.astype(np.float32) * np.float32(-math.log(10))
