@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import IO, Any, ClassVar
@@ -25,6 +26,18 @@ SPEECH_IN_DIGITAL_SILENCE = -30.0
 
 
 @dataclass(frozen=True)
+class Speaker:
+    """All that one person says in a corpus. Some models need its mean to hear any of it."""
+
+    recordings: tuple["Audio", ...]
+
+    @cached_property
+    def identity(self) -> str:
+        names = [f"{audio.folder}:{audio.quick_identity()}" for audio in self.recordings]
+        return hashlib.sha256(ascii(names).encode()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
 class Audio:
     """A recording, or a stretch of one."""
 
@@ -34,6 +47,7 @@ class Audio:
     end: float = math.inf
     folder: Path = field(default_factory=Path.cwd, compare=False)
     """Where `source` was named. A worker on a cluster stands somewhere else."""
+    speaker: Speaker | None = field(default=None, compare=False, repr=False, kw_only=True)
     _BLOCK_SECONDS: ClassVar[float] = 20
 
     @property
@@ -85,17 +99,21 @@ class Audio:
     def identity(self) -> str:
         """Changes when the sound does."""
         if isinstance(self.source, Path):
-            return f"{file_stamp(self.folder / self.source)}:{self.start}:{self.end}"
+            return f"{file_stamp(self.folder / self.source)}:{self._part}"
         with self._seekable() as stream:
             digest = hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
-        return f"{digest}:{self.start}:{self.end}"
+        return f"{digest}:{self._part}"
 
     def quick_identity(self) -> str:
         """Runs no command, and never fails."""
         with suppress(FileError):
             if isinstance(self.source, Path):
                 return self.identity()
-        return f"{self.source}:{self.start}:{self.end}"
+        return f"{self.source}:{self._part}"
+
+    @property
+    def _part(self) -> str:
+        return f"{self.start}:{self.end}" + (f":{self.speaker.identity}" if self.speaker else "")
 
     def _samples(self, sound: Any) -> tuple[int, int]:
         if not LOWEST_RATE <= sound.samplerate <= HIGHEST_RATE:

@@ -1,11 +1,13 @@
 """The utterances that an INPUT names: audio or scores, in files, folders or tables."""
 
 import hashlib
+import logging
 import math
 import os
 import threading
 import zipfile
 import zlib
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -17,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from leanbeam.formats.arrays import FloatArray
-from leanbeam.formats.audio import Audio
+from leanbeam.formats.audio import Audio, Speaker
 from leanbeam.formats.errors import FileError, OptionError, located
 from leanbeam.formats.io.files import file_stamp, keeping_what_is_written, replacing
 from leanbeam.formats.io.streams import is_command
@@ -26,6 +28,7 @@ from leanbeam.formats.io.versioned import NUMPY_ERRORS
 from leanbeam.formats.kaldi.matrices import MATRIX
 from leanbeam.formats.kaldi.tables import is_specifier, read_table, write_table
 
+_log = logging.getLogger(__name__)
 _zip_lock = threading.Lock()
 _ENDINGS = {".wav", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".au", ".caf"}
 _ENDINGS |= {".sph", ".w64", ".rf64", ".npy"}
@@ -141,7 +144,34 @@ def _listed(path: Path, pipes: bool) -> list[Utterance]:
         files = [f for f in path.iterdir() if f.suffix.lower() in _ENDINGS and f.name[0] != "."]
     if not files:
         raise FileError(f"{path}: there is no audio, no .npy file and no wav.scp in this folder")
-    return list(_unique(map(_file, sorted(files))))
+    utterances = list(_unique(map(_file, sorted(files))))
+    # A corpus often keeps its audio in a folder of its own, beside its tables.
+    own, beside = _speakers(path / "utt2spk"), _speakers(path.absolute().parent / "utt2spk")
+    names_all = all(utterance.key in beside for utterance in utterances)
+    return _with_speakers(utterances, own or (beside if names_all else {}))
+
+
+def _speakers(path: Path) -> dict[str, str]:
+    """Most models have no use for them, so a fault is no error."""
+    try:
+        return read_keyed_lines(path) if os.path.isfile(path) else {}  # noqa: PTH113
+    except FileError as error:
+        _log.warning("%s, so the speakers are not known", error)
+        return {}
+
+
+def _with_speakers(utterances: list[Utterance], names: Mapping[str, object]) -> list[Utterance]:
+    said = defaultdict[object, list[Audio]](list)
+    for utterance in utterances:
+        if names.get(utterance.key) and isinstance(utterance.content, Audio):
+            said[names[utterance.key]].append(utterance.content)
+    speakers = {name: Speaker(tuple(audios)) for name, audios in said.items() if len(audios) > 1}
+    return [
+        replace(u, content=replace(u.content, speaker=speakers[names[u.key]]))
+        if names.get(u.key) in speakers and isinstance(u.content, Audio)
+        else u
+        for u in utterances
+    ]
 
 
 def _file(path: Path) -> Utterance:
@@ -186,9 +216,10 @@ def _data_folder(folder: Path, pipes: bool) -> list[Utterance]:
             raise OptionError(f"{listing}: {key} is a command, and --no-pipes forbids those")
         audio = Audio(name if is_command(name) else Path(name))
         recordings[key] = Utterance(key, f"{listing}, recording {key} ({name})", audio)
+    speakers = _speakers(folder / "utt2spk")
     if not segments.is_file():
-        return list(recordings.values())
-    utterances = []
+        return _with_speakers(list(recordings.values()), speakers)
+    utterances, names = [], dict[str, object]()
     for key, line in read_keyed_lines(segments).items():
         try:
             name, first, last = split_fields(line)
@@ -203,7 +234,8 @@ def _data_folder(folder: Path, pipes: bool) -> list[Utterance]:
         assert isinstance(whole, Audio)
         place = f"{recordings[name].place}, segment {key}"
         utterances.append(Utterance(key, place, replace(whole, start=start, end=end)))
-    return utterances
+        names[key] = speakers.get(key) or (name,)
+    return _with_speakers(utterances, names)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from leanbeam.formats.errors import FileError, located
 from leanbeam.formats.io.text import read_lines
@@ -28,14 +28,14 @@ class Config:
             return default
         kind: Any = type(default)
         try:
-            value: T = BOOLEANS[text.lower()] if kind is bool else kind(text)
+            value = BOOLEANS[text.lower()] if kind is bool else kind(text)
             if isinstance(value, float) and math.isnan(value):
                 raise ValueError
         except (KeyError, ValueError):
             raise FileError(
                 f"{self.place}: {_flag(name)} must be {_KINDS[kind]}, got {text[:40]!r}"
             ) from None
-        return value
+        return cast(T, value)
 
     def fill(self, defaults: T, prefix: str = "") -> T:
         """A dataclass, with the fields that are set here replaced."""

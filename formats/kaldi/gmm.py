@@ -31,14 +31,15 @@ def read_gmm_model(name: PathLike) -> tuple[TransitionModel, Mixtures]:
             raise FileError("no Gaussians follow the transition model: not a GMM model") from None
         dimension = parser.integer()
         parser.expect("<NUMPDFS>")
-        pdfs = [_parse_mixture(parser, dimension) for _ in range(parser.integer())]
+        pdfs = [parse_mixture(parser, dimension) for _ in range(parser.integer())]
         if len(pdfs) != transitions.num_pdfs:
             raise FileError(f"{len(pdfs)} mixtures, but transitions for {transitions.num_pdfs}")
         counts = np.array([len(weights) for weights, _, _ in pdfs])
         return transitions, Mixtures(counts, *map(np.concatenate, zip(*pdfs, strict=True)))
 
 
-def _parse_mixture(parser: Parser, dimension: int) -> tuple[FloatArray, FloatArray, FloatArray]:
+def parse_mixture(parser: Parser, dimension: int = -1) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Weights, means over variances, and inverse variances."""
     parser.expect("<DiagGMM>", "<DiagGMMBegin>")
     if parser.expect("<GCONSTS>", "<WEIGHTS>") == "<GCONSTS>":
         parser.floats()

@@ -109,6 +109,17 @@ class ModelFolder:
         return self._first("cmvn_opts")
 
     @property
+    def cmvn_config(self) -> Config:
+        """The options for the CMVN of the network's input, whichever kind that is."""
+        online = self._first("conf/online_cmvn.conf")
+        config = read_config(self.cmvn_options, one_line=True) if self.cmvn_options else None
+        if config and "config" not in config.values:
+            return config
+        if config or self._first("online_cmvn"):  # Kaldi's mark that it was trained online.
+            self._needed("its online CMVN", "global_cmvn.stats")
+        return read_config(online) if online else Config(self.path)
+
+    @property
     def global_cmvn(self) -> Path | None:
         """Where online CMVN of the network's input starts from, if it has that."""
         return self._first("am/global_cmvn.stats", "global_cmvn.stats")
