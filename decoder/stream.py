@@ -69,6 +69,10 @@ class Stream:
         with core_errors(SearchError):
             return self._search.peek()
 
+    def cost_to_end(self) -> float:
+        """How much more than the best path so far the best one would cost that ended here."""
+        return self._search.cost_to_end()
+
     def finish(self) -> _core.Outcome:
         with core_errors(SearchError):
             self._catch_up(0)

@@ -189,6 +189,7 @@ void bind_search(nb::module_& module) {
       .def("advance", &BoundSearch::read_model<&Search::advance>)
       .def("seconds_in_model", [](const BoundSearch& s) { return s.search->seconds_in_model(); })
       .def("peek", &BoundSearch::peek)
+      .def("cost_to_end", [](BoundSearch& s) { return s.search->cost_to_end(); })
       .def("finish", &BoundSearch::finish);
 }
 

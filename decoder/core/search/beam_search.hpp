@@ -93,6 +93,16 @@ class BeamSearch final : public Search {
     return outcome;
   }
 
+  float cost_to_end() override {
+    float best = kInfinity, ended = kInfinity;
+    for (const ArcToken& token : tokens_) {
+      best = std::min(best, token.cost[token.best_state()]);
+      const float cost = token.cost[kStates - 1] + transitions(token)[kStates - 1].leave;
+      ended = boundary_.cheapest_end({token.target, token.next_history, cost}, ended);
+    }
+    return tokens_.empty() ? kInfinity : ended - best;
+  }
+
   Outcome finish() override {
     Outcome outcome = counts();
     running_ = false;

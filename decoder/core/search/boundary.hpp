@@ -96,6 +96,21 @@ class Boundary {
     return ends;
   }
 
+  // What `path` would cost if it ended now, or `bound` if that is less. It makes no nodes, and
+  // follows as many arcs without input as a static n-gram has to back off.
+  float cheapest_end(const Node& path, float bound, int depth = 5) {
+    if (path.cost >= bound) return bound;
+    const float final_cost = graph_.final_cost(path.state);
+    if (final_cost < kInfinity)
+      bound = std::min(bound, path.cost + final_cost + lm_.end(path.history));
+    for (const ArcHead& head : graph_.epsilons(path.state)) {
+      const ArcBody& body = graph_.body(head.arc);
+      if (depth == 0 || body.word != 0) continue;
+      bound = cheapest_end(after(path, body, {body.cost, path.history}), bound, depth - 1);
+    }
+    return bound;
+  }
+
   static Trail trail_from(const Node& node, const ArcHead& head, const ArcBody& body, LmStep step) {
     Trail trail{node.id};
     if constexpr (Trail::kTraces) {

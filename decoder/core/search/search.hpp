@@ -46,6 +46,8 @@ class Search {
   virtual void preview(const Frames& frames) = 0;
   // The best path so far, which may end within an arc.
   virtual Outcome peek() = 0;
+  // How much more than the best path so far the best one would cost that ended here.
+  virtual float cost_to_end() = 0;
   virtual Outcome finish() = 0;
   virtual double seconds_in_model() const = 0;
 };
