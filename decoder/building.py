@@ -70,7 +70,8 @@ def build_graph(
         graph = import_graph(hclg, transition_model, Path(words))
     elif tree and transition_model and lang:
         _refuse_others(parts, "tree", "transition_model", "lang", "lm", "order", "self_loop_scale")
-        graph = tree_graph(tree, transition_model, Path(lang), lm, order, self_loop_scale)
+        options = GraphOptions(lm=_path(lm), order=order)
+        graph = tree_graph(tree, transition_model, Path(lang), options, self_loop_scale)
     elif parts & {"hclg", "transition_model", "words", "tree", "lang", "self_loop_scale"}:
         raise OptionError(
             "a Kaldi graph needs --transition-model, with either --hclg and --words, "

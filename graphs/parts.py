@@ -65,6 +65,11 @@ class GraphParts:
         return f"the graph {self.folder}" if self.folder else "the graph"
 
     @property
+    def is_static(self) -> bool:
+        """Its arcs hold a whole language model. An n-gram, if it has one, only corrects that."""
+        return self.ngram is None or "in_place_of" in self.settings.source
+
+    @property
     def can_look_ahead(self) -> bool:
         return self.hmms.phone_units.size + self.hmms.stage.size > 0
 

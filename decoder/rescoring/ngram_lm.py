@@ -31,7 +31,7 @@ class NGramLm:
 
     @classmethod
     def of_graph(cls, graph: Graph) -> "NGramLm":
-        if graph.ngram is None:
+        if graph.ngram is None or graph.is_static:
             raise OptionError(f"{graph.name} has no n-gram apart from its arcs. Give an ARPA file.")
         return cls(graph.name, graph.ngram, graph.words, graph.lm_words)
 

@@ -84,7 +84,7 @@ class Rescorer:
     ) -> None:
         self._arguments = {name: value for name, value in locals().items() if name != "self"}
         self.graph = graph = Graph.load(graph) if isinstance(graph, str | os.PathLike) else graph
-        self._own = NGramLm.of_graph(graph) if graph and graph.ngram else None
+        self._own = NGramLm.of_graph(graph) if graph and not graph.is_static else None
         self._lm, old = (None if source is None else load_lm(source) for source in (lm, old_lm))
         if isinstance(old, TextLm):
             raise OptionError("old_lm must be an n-gram")

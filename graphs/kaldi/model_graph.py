@@ -22,7 +22,7 @@ from leanbeam.graphs.kaldi.grammar import as_ngram
 from leanbeam.graphs.kaldi.language import chosen_language, own_language_model
 from leanbeam.graphs.kaldi.lookahead import lookahead_graph
 from leanbeam.graphs.kaldi.static import import_graph
-from leanbeam.graphs.kaldi.tree import graph_of_tree
+from leanbeam.graphs.kaldi.tree import tree_graph
 from leanbeam.graphs.lm.model import LanguageModel
 from leanbeam.graphs.ngram import NGram
 from leanbeam.graphs.options import GraphOptions
@@ -62,7 +62,7 @@ def _graph_of(folder: ModelFolder, options: GraphOptions) -> Graph:
         and not (hclg.is_file() and as_it_is and not folder.rescore_folder)
     ):
         carpa = _carpa(folder, options, read_symbols(folder.lang / "words.txt"))
-        return graph_of_tree(folder.tree, folder.network, folder.lang, options, own=carpa)
+        return tree_graph(folder.tree, folder.network, folder.lang, options, own=carpa)
     if not hclg.is_file():
         raise FileError(f"{hclg}: no such file. A model needs it, or HCLr.fst and Gr.fst.")
     graph = import_graph(hclg, folder.network, place / "words.txt")

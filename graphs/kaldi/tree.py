@@ -34,18 +34,6 @@ _AMBIGUOUS = (
 
 
 def tree_graph(
-    tree: PathLike,
-    model: PathLike,
-    lang: Path,
-    lm: PathLike | None,
-    order: int | None,
-    self_loop_scale: float | None,
-) -> Graph:
-    options = GraphOptions(lm=Path(lm) if lm else None, order=order)
-    return graph_of_tree(tree, model, lang, options, self_loop_scale)
-
-
-def graph_of_tree(
     tree_file: PathLike,
     model_file: PathLike,
     lang_folder: Path,
