@@ -189,3 +189,40 @@ class TiedMixtures:
 class DiagonalMixtures:
     def __init__(self, coefficients: _Array, first: _Array, peaks: _Array, /) -> None: ...
     def frames(self, terms: _Array, /) -> OnDemand: ...
+
+class Affine:
+    def __init__(self, weights: _Array, bias: _Array, /) -> None: ...
+    def __call__(self, rows: _Array, /) -> _Array: ...
+
+class TimeDelayNetwork:
+    left_context: int
+    right_context: int
+    def __init__(self, layers: list[Any], period: int, /) -> None: ...
+
+class TimeDelayStream:
+    def __init__(self, network: TimeDelayNetwork, /) -> None: ...
+    def accept(self, frames: _Array, /) -> _Array: ...
+
+class OnlineCmvn:
+    def __init__(
+        self, width: int, window: int, variances: bool, priors: list[tuple[float, list[float]]], /
+    ) -> None: ...
+    def accept(self, frames: _Array, /) -> _Array: ...
+
+class IvectorExtractor:
+    def __init__(
+        self,
+        ubm: Affine,
+        projections: _Array,
+        quadratics: _Array,
+        most_gaussians: int,
+        min_posterior: float,
+        posterior_scale: float,
+        /,
+    ) -> None: ...
+    def accumulate(
+        self, selecting: _Array, features: _Array, linear: _Array, quadratic: _Array
+    ) -> float: ...
+    def solve(
+        self, quadratic: _Array, diagonal: float, linear: _Array, iterations: int, x: _Array
+    ) -> None: ...

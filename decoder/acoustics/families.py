@@ -6,11 +6,13 @@ from functools import cache
 from leanbeam.decoder.acoustics.family import Model, Scorer
 from leanbeam.decoder.acoustics.hugging_face.model import HuggingFace
 from leanbeam.decoder.acoustics.kaldi.gmm_model import KaldiGmm
+from leanbeam.decoder.acoustics.kaldi.nnet3_model import KaldiNnet3
 from leanbeam.decoder.acoustics.sphinx.model import Sphinx
 from leanbeam.formats.errors import FileError
 
 FAMILIES: tuple[type[Model], ...] = (
     Sphinx,
+    KaldiNnet3,
     KaldiGmm,
     HuggingFace,
 )

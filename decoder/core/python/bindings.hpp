@@ -87,6 +87,7 @@ auto without_gil(Work work) {
 void bind_acoustics(nb::module_& module);
 void bind_graph(nb::module_& module);
 void bind_lattice(nb::module_& module);
+void bind_nnet3(nb::module_& module);
 void bind_rescoring(nb::module_& module);
 void bind_search(nb::module_& module);
 

@@ -7,6 +7,7 @@ NB_MODULE(_core, module) {
   leanbeam::bind_acoustics(module);
   leanbeam::bind_graph(module);
   leanbeam::bind_lattice(module);
+  leanbeam::bind_nnet3(module);
   leanbeam::bind_search(module);
   leanbeam::bind_rescoring(module);
 }
