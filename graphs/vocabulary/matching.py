@@ -2,8 +2,9 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import MismatchError
 from leanbeam.formats.lexicon import Pronunciation
 from leanbeam.formats.lm.ngrams import SENTENCE_END, SENTENCE_START, UNKNOWN, NGramTables
+from leanbeam.formats.writing import is_turkic, lower, word_key
+from leanbeam.graphs.lm.model import LanguageModel
 
 _log = logging.getLogger(__name__)
 _LARGEST_UNIGRAM_COST = 30.0  # A word with no unigram probability may still end a longer n-gram.
@@ -34,21 +37,34 @@ def some(words: Sequence[str]) -> str:
     return ", ".join(words[:3]) + (", …" if len(words) > 3 else "")
 
 
+def _said_as(
+    words: Collection[str], spoken: dict[str, list[Pronunciation]]
+) -> dict[str, list[Pronunciation]]:
+    """For each of the words that the lexicon has, the entries that are spelt most like it."""
+    found = {word: spoken.get(word) for word in words}
+    for key in (partial(lower, turkic=is_turkic(words)), word_key):
+        if lacking := [word for word, said in found.items() if not said]:
+            alike: dict[str, list[Pronunciation]] = {}
+            for word, said in spoken.items():
+                alike.setdefault(key(word), []).extend(said)
+            found |= {word: alike.get(key(word)) for word in lacking}
+    return {word: said for word, said in found.items() if said}
+
+
 def match_vocabulary(
-    lexicon: list[Pronunciation], tables: NGramTables, *, warn: bool = True
+    lexicon: list[Pronunciation], lm: LanguageModel | NGramTables, *, warn: bool = True
 ) -> Vocabulary:
-    """A word is spelt as in the language model, where case is all that differs."""
+    """A word is spelt as in the language model, where case or Unicode form is all that differs."""
+    costs = lm.orders[0].cost if isinstance(lm, NGramTables) else lm.unigram_costs
     markers = {SENTENCE_START, SENTENCE_END}
-    lm_ids = {word: i for i, word in enumerate(tables.vocabulary) if word not in markers}
+    lm_ids = {word: i for i, word in enumerate(lm.vocabulary) if word not in markers}
     unknown = lm_ids.pop(UNKNOWN, lm_ids.pop(UNKNOWN.upper(), None))
     spoken: dict[str, list[Pronunciation]] = {}
-    folded: dict[str, list[Pronunciation]] = {}
     for entry in lexicon:
         if entry.word not in markers:
             spoken.setdefault(entry.word, []).append(entry)
-            folded.setdefault(entry.word.casefold(), []).append(entry)
 
-    known = {w: said for w in lm_ids if (said := spoken.get(w) or folded.get(w.casefold()))}
+    known = _said_as(lm_ids, spoken)
     if not known:
         raise MismatchError(
             f"no word of the language model ({some(list(lm_ids))}) is in the lexicon "
@@ -62,7 +78,7 @@ def match_vocabulary(
             len(unspoken),
             some(unspoken),
         )
-    if unknown is None or tables.orders[0].cost[unknown] > _LARGEST_UNIGRAM_COST:
+    if unknown is None or costs[unknown] > _LARGEST_UNIGRAM_COST:
         if warn and rest:
             _log.warning(
                 "%d words of the lexicon are left out, as the language model has neither them "
@@ -74,7 +90,7 @@ def match_vocabulary(
 
     entries = known | {word: spoken[word] for word in rest}
     lm_words = np.array([0, *(lm_ids[word] for word in known), *[unknown] * len(rest)], np.int32)
-    unigram_costs = np.minimum(tables.orders[0].cost[lm_words], _LARGEST_UNIGRAM_COST)
+    unigram_costs = np.minimum(costs[lm_words], _LARGEST_UNIGRAM_COST)
     unigram_costs[0] = 0
     surcharge = np.zeros(len(lm_words), np.float32)
     surcharge[len(known) + 1 :] = math.log(max(len(rest), 1))
