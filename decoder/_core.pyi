@@ -7,13 +7,26 @@ _Regrouped = tuple[_Array, _Array, _Array, _Array, _Array]
 
 LOOK_AHEAD_DELAY: int
 
-class HistoryModel: ...
-
-class NGram(HistoryModel):
-    def __init__(
-        self, states: _Array, words: _Array, steps: _Array, start: int, end_word: int, /
-    ) -> None: ...
+class HistoryModel:
+    @property
+    def start(self) -> int: ...
     def score(self, history: int, words: list[int]) -> tuple[float, int]: ...
+
+_Unigrams = tuple[_Array, _Array, int, int]
+
+def ngram(
+    states: _Array, words: _Array, steps: _Array, start: int, end_word: int, /
+) -> HistoryModel: ...
+def kenlm_probing(unigrams: _Unigrams, tables: list[_Array], order: int, /) -> HistoryModel: ...
+def kenlm_trie(
+    unigrams: _Unigrams, first_bigram: _Array, tables: list[Any], order: int, /
+) -> HistoryModel: ...
+def mixture(
+    first: HistoryModel, second: HistoryModel, weight: float, end_word: int, /
+) -> HistoryModel: ...
+def difference(
+    first: HistoryModel, second: HistoryModel, words: _Array, surcharges: _Array, end_word: int, /
+) -> HistoryModel: ...
 
 class GraphArrays:
     def set_fst(
@@ -125,7 +138,7 @@ def align_words(
     lattice: LatticePaths, words: _Array, opens: _Array, pause: int, partial: int, states: int, /
 ) -> _Regrouped: ...
 def expand(
-    lattice: LatticePaths, lm_words: _Array, lm: NGram, max_arcs: int, /
+    lattice: LatticePaths, lm_words: _Array, lm: HistoryModel, max_arcs: int, /
 ) -> tuple[_Array, _Array, _Array, _Array, _Array, _Array] | None: ...
 def fill_slots(
     lattice: LatticePaths, words: _Array, times: _Array, slots: _Array, bands: _Array, /
@@ -159,7 +172,7 @@ def stack_search(
     arcs: _Array,
     phones: _Array,
     node_frame: _Array,
-    lm: NGram,
+    lm: HistoryModel,
     order: int,
     model: Triphones | None,
     scores: _Array,

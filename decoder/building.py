@@ -24,6 +24,8 @@ def build_graph(
     language: str | None = None,
     lexicon: PathLike | None = None,
     lm: PathLike | None = None,
+    text: PathLike | None = None,
+    text_weight: float | None = None,
     order: int | None = None,
     cross_word: bool | None = None,
     hclg: PathLike | None = None,
@@ -48,6 +50,7 @@ def build_graph(
     - From Kaldi's static `hclg`, its `transition_model` and its `words`.
     - From a Kaldi `tree`, `transition_model` and `lang` folder, with that folder's G.fst or `lm`.
 
+    An n-gram of the sentences in `text` gets the share `text_weight` of the language model.
     `order` cuts an n-gram short. The last five arguments replace the graph's default settings.
     """
     given = {name for name, value in locals().items() if value is not None}
@@ -64,13 +67,26 @@ def build_graph(
         raise OptionError(f"min_active must be from 0 to two billion, got {min_active}")
     settings |= {"word_penalty": word_penalty, "min_active": min_active}
     parts = given - settings.keys()
+    options = GraphOptions(
+        _path(lexicon),
+        _path(lm),
+        order,
+        tokens,
+        blank,
+        cross_word,
+        language,
+        _path(text),
+        text_weight,
+    )
 
     if hclg and transition_model and words:
         _refuse_others(parts, "hclg", "transition_model", "words")
         graph = import_graph(hclg, transition_model, Path(words))
     elif tree and transition_model and lang:
-        _refuse_others(parts, "tree", "transition_model", "lang", "lm", "order", "self_loop_scale")
-        options = GraphOptions(lm=_path(lm), order=order)
+        language_parts = "lm", "text", "text_weight", "order"
+        _refuse_others(
+            parts, "tree", "transition_model", "lang", "self_loop_scale", *language_parts
+        )
         graph = tree_graph(tree, transition_model, Path(lang), options, self_loop_scale)
     elif parts & {"hclg", "transition_model", "words", "tree", "lang", "self_loop_scale"}:
         raise OptionError(
@@ -78,9 +94,6 @@ def build_graph(
             "or --tree and --lang"
         )
     else:
-        options = GraphOptions(
-            _path(lexicon), _path(lm), order, tokens, blank, cross_word, language=language
-        )
         if tokens is None or model:
             graph = find_model(str(model or EN_US)).build_graph(options)
         else:

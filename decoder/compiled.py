@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leanbeam.decoder import _core
+from leanbeam.decoder.histories import core_history
 from leanbeam.decoder.options import SearchOptions
 from leanbeam.decoder.words import WordReader
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import FileError, core_errors, located
 from leanbeam.formats.openfst import Automaton
 from leanbeam.graphs.graph import Graph
-from leanbeam.graphs.ngram import NGram
 from leanbeam.graphs.positions import phone_stages, state_depths
 
 LM_SLACK = 2.0
@@ -23,11 +23,6 @@ LM_SLACK = 2.0
 
 def int_rows(records: NDArray[Any]) -> NDArray[Any]:
     return records.view(np.int32).reshape(len(records), records.itemsize // 4)
-
-
-def core_ngram(ngram: NGram) -> _core.NGram:
-    states, steps = int_rows(ngram.states), int_rows(ngram.steps)
-    return _core.NGram(states, ngram.words, steps, ngram.start, ngram.end_word)
 
 
 @dataclass(frozen=True)
@@ -76,7 +71,7 @@ def compile_graph(graph: Graph, offsets: FloatArray, options: SearchOptions) -> 
         arrays.set_hmms(
             graph.settings.num_units, hmms.units, hmms.entry_unit, hmms.topology, transitions
         )
-        lm = core_ngram(graph.ngram) if graph.ngram else None
+        lm = core_history(graph.ngram) if graph.ngram else None
         arrays.set_words(lm, graph.lm_words, graph.unigram_costs)
         if options.look_ahead:
             if not graph.can_look_ahead:

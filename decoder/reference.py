@@ -42,13 +42,14 @@ class ReferenceSearch:
 
     def __init__(self, graph: Graph, beam: float, offsets: FloatArray, prune_entries: bool) -> None:
         self.graph, self.beam, self.offsets = graph, beam, offsets
-        self.prune_entries = prune_entries
+        assert isinstance(graph.ngram, NGram | None)
+        self.prune_entries, self.ngram = prune_entries, graph.ngram
         hmms, self.scale = graph.hmms, graph.settings.acoustic_scale
         self.transitions = hmms.transitions * (self.scale if hmms.acoustic_transitions else 1)
 
     def decode(self, scores: FloatArray) -> Path:
         """The best complete path."""
-        ngram = self.graph.ngram
+        ngram = self.ngram
         nodes = self.close({(self.graph.fst.start, ngram.start if ngram else 0): Path(0)}, math.inf)
         tokens: Tokens = {}
         for frame, row in enumerate(scores, 1):
@@ -84,8 +85,8 @@ class ReferenceSearch:
                 yield arc, history, path.plus(cost)
                 continue
             lm_cost, following = 0.0, history
-            if graph.ngram:
-                lm_cost, following = lookup(graph.ngram, history, graph.lm_words[word])
+            if self.ngram:
+                lm_cost, following = lookup(self.ngram, history, graph.lm_words[word])
             cost += lm_cost - float(graph.unigram_costs[word]) + graph.settings.word_penalty
             yield arc, following, path.plus(cost, graph.words[word])
 

@@ -14,24 +14,28 @@ from leanbeam.formats.openfst import ARC
 from leanbeam.graphs.ctc.alphabet import LETTERS
 from leanbeam.graphs.ctc.spelling import Ctc
 from leanbeam.graphs.hmms import Position
+from leanbeam.graphs.lm.histories import with_parts
 from leanbeam.graphs.ngram import STATE, STEP
 from leanbeam.graphs.parts import GraphParts
 
 _MOST_LABELS = 1 << 24
-_RECORDS = {"fst.arcs": ARC, "ngram.states": STATE, "ngram.steps": STEP}
+_RECORDS = {"arcs": ARC, "states": STATE, "steps": STEP}
 _COSTS = ("fst.final_cost", "hmms.transitions", "lookahead")
+_HISTORY_COSTS = ("unigram_costs", "surcharges")
 _TABLES = ("hmms.units", "hmms.frame_labels", "hmms.phone_units", "ctc.lexicon")
 
 
 def check_layout(name: str, array: Any) -> None:
     axes = 3 if name == "hmms.transitions" else 2 if name in _TABLES else 1
-    numbers = ("f4", "f8") if name in _COSTS else ("u1", "i4", "i8")
-    dtypes = [_RECORDS[name]] if name in _RECORDS else list(map(np.dtype, numbers))
+    field = name.rpartition(".")[2]
+    numbers = ("f4", "f8") if name in _COSTS or field in _HISTORY_COSTS else ("u1", "i4", "i8")
+    dtypes = [_RECORDS[field]] if field in _RECORDS else list(map(np.dtype, numbers))
     _require(array.dtype in dtypes and array.ndim == axes, name)
 
 
 def check_graph(graph: GraphParts) -> None:
-    for part in filter(None, (graph.settings, graph.fst, graph.hmms, graph.ngram, graph.ctc)):
+    parts = graph.settings, graph.fst, graph.hmms, graph.ctc, *with_parts(graph.ngram)
+    for part in filter(None, parts):
         for name, kind in get_type_hints(type(part)).items():
             value = getattr(part, name)
             if not isinstance(value, np.ndarray) and not _is_a(value, kind):

@@ -17,13 +17,15 @@ from leanbeam.formats.symbols import read_symbols, symbols_text
 from leanbeam.graphs.checks import check_graph, check_layout
 from leanbeam.graphs.ctc.spelling import Ctc
 from leanbeam.graphs.hmms import Hmms
+from leanbeam.graphs.lm.histories import KINDS, HistoryModel
 from leanbeam.graphs.ngram import NGram
 from leanbeam.graphs.parts import GraphParts, Settings, words_digest
 
 G = TypeVar("G", bound=GraphParts)
 
 _FORMAT = "leanbeam graph"
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
+"""A graph whose history model is a plain n-gram is still written as version 1."""
 _STORED_AS = {"unigram_costs": "lookahead", "ctc.regions": "ctc.places"}
 
 
@@ -31,16 +33,17 @@ def write_graph(graph: GraphParts, folder: Path) -> None:
     check_destination(folder)
     header: dict[str, Any] = {
         "format": _FORMAT,
-        "format_version": _FORMAT_VERSION,
+        "format_version": 1 if isinstance(graph.ngram, NGram | None) else _FORMAT_VERSION,
         "fingerprint": graph.fingerprint,
         "words_digest": words_digest(graph.words),
         **asdict(graph.settings),
     }
     with replacing_folder(folder, last="graph.json") as temporary:
         (temporary / "arrays").mkdir()
-        for name in ("fst", "hmms", "ngram", "ctc"):
+        for name in ("fst", "hmms", "ctc"):
             part = getattr(graph, name)
             header[name] = part and _save_fields(temporary, name, part)
+        header["ngram"] = graph.ngram and _save_history(temporary, "ngram", graph.ngram)
         for name in ("lm_words", "unigram_costs"):
             np.save(_array_path(temporary, name), getattr(graph, name))
         (temporary / "HCLG.fst").write_bytes(to_vector_fst(graph.fst))
@@ -63,7 +66,9 @@ def read_graph(kind: type[G], folder: Path) -> G:
                 _load_fields(folder, "fst", Automaton, {**header["fst"]}),
                 _load_fields(folder, "hmms", Hmms, {**header["hmms"]}),
                 words,
-                _load_fields(folder, "ngram", NGram, header["ngram"]),
+                None
+                if header["ngram"] is None
+                else _load_history(folder, "ngram", header["ngram"]),
                 _load_array(folder, "lm_words"),
                 _load_array(folder, "unigram_costs"),
                 Settings(**{f.name: header[f.name] for f in fields(Settings) if f.name in header}),
@@ -128,6 +133,23 @@ def _save_fields(folder: Path, prefix: str, part: Any) -> dict[str, Any]:
         else:
             scalars[name] = value
     return scalars
+
+
+def _save_history(folder: Path, prefix: str, model: HistoryModel) -> dict[str, Any]:
+    scalars = _save_fields(folder, prefix, model)
+    for name, value in scalars.items():
+        if isinstance(value, HistoryModel):
+            scalars[name] = _save_history(folder, f"{prefix}.{name}", value)
+    kind = next(name for name, kind in KINDS.items() if isinstance(model, kind))
+    return scalars if isinstance(model, NGram) else {"kind": kind, **scalars}
+
+
+def _load_history(folder: Path, prefix: str, stored: dict[str, Any]) -> Any:
+    scalars = {
+        name: _load_history(folder, f"{prefix}.{name}", value) if isinstance(value, dict) else value
+        for name, value in stored.items()
+    }
+    return _load_fields(folder, prefix, KINDS[scalars.pop("kind", "n-gram")], scalars)
 
 
 def _load_fields(folder: Path, prefix: str, kind: Any, scalars: dict[str, Any] | None) -> Any:

@@ -1,6 +1,7 @@
 """The n-gram store: a back-off model as an automaton with failure transitions."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,22 @@ class NGram:
     @property
     def unigram_costs(self) -> FloatArray:
         return self.steps["cost"][: self.states["first_arc"][1]]
+
+    @cached_property
+    def order(self) -> int:
+        """One more than the most words that it takes to reach a state from the empty history."""
+        first_arc, following = self.states["first_arc"], self.steps["next"]
+        reached, order = np.zeros(len(first_arc) - 1, bool), 0
+        newest = np.arange(len(reached)) == 0
+        while newest.any():
+            reached, order = reached | newest, order + 1
+            newest[following[np.repeat(newest, np.diff(first_arc))]] = True
+            newest &= ~reached
+        return order
+
+    @property
+    def identity(self) -> list[NDArray[Any]]:
+        return [self.words, self.steps["next"]]
 
     def with_unigrams(self, costs: FloatArray) -> "NGram":
         """With more words, which follow any history by backing off, and leave none behind."""

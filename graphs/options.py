@@ -22,6 +22,9 @@ class GraphOptions:
     """Whether the phones at the edges of words have a context."""
     language: str | None = None
     """Chooses among the tables of tokens of a model such as MMS."""
+    text: Path | None = None
+    """Sentences whose n-gram is mixed with the language model, or else is the language model."""
+    text_weight: float | None = None
 
     def allow_only(self, *names: str, given: str) -> None:
         """Refuse the other options, which do not go with what is `given`."""

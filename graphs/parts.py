@@ -12,7 +12,7 @@ from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.openfst import Automaton
 from leanbeam.graphs.ctc.spelling import Ctc
 from leanbeam.graphs.hmms import Hmms
-from leanbeam.graphs.ngram import NGram
+from leanbeam.graphs.lm.histories import HistoryModel
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class GraphParts:
     fst: Automaton
     hmms: Hmms
     words: list[str]
-    ngram: NGram | None
+    ngram: HistoryModel | None
     lm_words: IntArray
     """Each word's number in the n-gram."""
     unigram_costs: FloatArray
@@ -100,7 +100,7 @@ class GraphParts:
         parts = [self.fst.first_arc, arcs["input"], arcs["word"], arcs["target"], self.hmms.units]
         parts.append(np.rint(arcs["cost"].sum(dtype=np.float64, keepdims=True)))
         if self.ngram:
-            parts += [self.ngram.words, self.ngram.steps["next"], self.lm_words]
+            parts += [*self.ngram.identity, self.lm_words]
         for part in parts:
             digest.update(np.ascontiguousarray(part).data)
         return digest.hexdigest()[:16]

@@ -26,7 +26,13 @@ a Kaldi table of scores such as ark:scores.ark.
 graph_argument = click.argument("graph_folder", metavar="GRAPH", type=PATH)
 input_argument = click.argument("source", metavar="INPUT")
 lexicon_option = click.option("--lexicon", type=PATH, help="Pronunciations: cmudict or Kaldi's.")
-lm_option = click.option("--lm", type=PATH, help="An ARPA model of any order, gzipped or not.")
+lm_option = click.option("--lm", type=PATH, help="An ARPA model, packed or not, or a KenLM binary.")
+text_option = click.option(
+    "--text", type=PATH, help="Sentences from your field, to adapt the language model to."
+)
+text_weight_option = click.option(
+    "--text-weight", type=float, help="Their share of the language model, up to 1."
+)
 language_option = click.option(
     "--language", metavar="CODE", help="For a model with tokens for each language, such as MMS."
 )

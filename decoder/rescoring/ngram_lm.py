@@ -6,16 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from leanbeam.decoder.compiled import core_ngram
+from leanbeam.decoder.histories import core_history
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.lattice.word_arcs import MoreWords
 from leanbeam.decoder.rescoring.sentence_lms import Request
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import MismatchError, OptionError
 from leanbeam.formats.lm.ngrams import IMPOSSIBLE, MARKERS
+from leanbeam.formats.lm.reading import is_kenlm
 from leanbeam.graphs.cache import cached_ngram
 from leanbeam.graphs.graph import Graph
-from leanbeam.graphs.ngram import NGram
+from leanbeam.graphs.lm.histories import HistoryModel
+from leanbeam.graphs.lm.loading import load_language_model
 
 _LACKING = -2
 
@@ -23,11 +25,14 @@ _LACKING = -2
 class NGramLm:
     """A word that it lacks in any case gets the probability of <unk>, or else is impossible."""
 
-    def __init__(self, name: str, ngram: NGram, words: Sequence[str], numbers: IntArray) -> None:
-        self.name, self.ngram, self.core = name, ngram, core_ngram(ngram)
+    def __init__(
+        self, name: str, ngram: HistoryModel, words: Sequence[str], numbers: IntArray
+    ) -> None:
+        self.name, self.ngram, self.core = name, ngram, core_history(ngram)
         self._words, self._numbers = words, numbers
         self._latest = words, numbers
-        self.start: Hashable = ngram.start
+        self.start: Hashable = self.core.start
+        self._unigram_costs = ngram.unigram_costs
 
     @classmethod
     def of_graph(cls, graph: Graph) -> "NGramLm":
@@ -37,20 +42,13 @@ class NGramLm:
 
     @classmethod
     def of_file(cls, path: Path) -> "NGramLm":
-        ngram, words = cached_ngram(path)
+        ngram: HistoryModel
+        if is_kenlm(path):
+            mapped = load_language_model(path)
+            ngram, words = mapped.history, mapped.vocabulary
+        else:
+            ngram, words = cached_ngram(path)
         return cls(str(path), ngram, words, np.arange(len(words)))
-
-    @cached_property
-    def order(self) -> int:
-        """One more than the most words that it takes to reach a state from the empty history."""
-        first_arc, following = self.ngram.states["first_arc"], self.ngram.steps["next"]
-        reached, order = np.zeros(len(first_arc) - 1, bool), 0
-        newest = np.arange(len(reached)) == 0
-        while newest.any():
-            reached, order = reached | newest, order + 1
-            newest[following[np.repeat(newest, np.diff(first_arc))]] = True
-            newest &= ~reached
-        return order
 
     @cached_property
     def _known(self) -> dict[str, int]:
@@ -60,7 +58,7 @@ class NGramLm:
     @cached_property
     def unknown(self) -> int | None:
         listed = (self._known.get(name) for name in MARKERS[2:])
-        costs = self.ngram.steps["cost"]
+        costs = self._unigram_costs
         return next((n for n in listed if n is not None and costs[n] <= IMPOSSIBLE), None)
 
     def _number(self, text: str) -> int:
@@ -92,7 +90,7 @@ class NGramLm:
         )
         if ctc and ctc.unknown:
             numbers[spelt := lattice.word >= ctc.unknown] = stand_in
-            extra[spelt] = 0 if stand_in < 0 else -self.ngram.steps["cost"][stand_in]
+            extra[spelt] = 0 if stand_in < 0 else -self._unigram_costs[stand_in]
         if (lacking := numbers == _LACKING).any():
             if (lacking == (lattice.word > 0)).all() and len(np.unique(lattice.word[lacking])) > 2:
                 raise self._lacks(lattice, "any of the lattice's words")

@@ -52,7 +52,15 @@ def search_as_scored(
     arcs["cost"] += lattice.costs() + (weights.old_weight - 1) * explained.lm_cost
     no_phones = np.zeros(0, np.int32)
     found = _core.stack_search(
-        int_rows(arcs), no_phones, frames[order], lm.core, lm.order, None, _NO_SCORES, 1.0, options
+        int_rows(arcs),
+        no_phones,
+        frames[order],
+        lm.core,
+        lm.ngram.order,
+        None,
+        _NO_SCORES,
+        1.0,
+        options,
     )
     return Found(*found) if found else None
 
@@ -109,5 +117,7 @@ class Realigner:
 
         graph = int_rows(arcs[kept]), phones.astype(np.int32), node_frame
         scale = lattice.acoustic_scale
-        found = _core.stack_search(*graph, lm.core, lm.order, self._model, scores, scale, options)
+        found = _core.stack_search(
+            *graph, lm.core, lm.ngram.order, self._model, scores, scale, options
+        )
         return Found(kept[found[0]], found[1]) if found else None

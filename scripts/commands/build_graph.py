@@ -18,6 +18,8 @@ from leanbeam.scripts.signals import ending_at_once
 @common.language_option
 @common.lexicon_option
 @common.lm_option
+@common.text_option
+@common.text_weight_option
 @click.option("--order", type=int, help="Use the language model only up to this order.")
 @click.option(
     "--cross-word/--no-cross-word",

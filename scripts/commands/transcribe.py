@@ -28,6 +28,8 @@ from leanbeam.scripts.signals import ending_at_once
 @common.language_option
 @common.lexicon_option
 @common.lm_option
+@common.text_option
+@common.text_weight_option
 @click.option("--beam", type=float, help="Nats. A wider beam is slower and loses fewer words.")
 @click.option(
     "--raw-rate",
@@ -47,6 +49,8 @@ def command(
     language: str | None,
     lexicon: Path | None,
     lm: Path | None,
+    text: Path | None,
+    text_weight: float | None,
     raw_rate: int | None,
     form: str,
     confidence: bool,
@@ -69,8 +73,9 @@ def command(
     if not live and ("-" in sources or raw_rate):
         raise click.UsageError("- must be the only INPUT, and --raw-rate needs it")
     corpus = unique_keys([open_corpus(name, pipes=not no_pipes) for name in sources if not live])
+    options = GraphOptions(lexicon, lm, language=language, text=text, text_weight=text_weight)
     with ending_at_once():
-        graph = cached_graph(model, GraphOptions(lexicon, lm, language=language))
+        graph = cached_graph(model, options)
     confidence &= not live and form in common.FORMATS_WITH_CONFIDENCE
     lattice_beam = LATTICE_BEAM if confidence else None
     decoder = Decoder(graph, pruning=shipped_pruning(graph), lattice_beam=lattice_beam, **search)

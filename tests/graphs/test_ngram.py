@@ -6,7 +6,7 @@ import pocketsphinx
 import pytest
 from support import kenlm_model, random_arpa
 
-from leanbeam.decoder.compiled import core_ngram
+from leanbeam.decoder.histories import core_history
 from leanbeam.formats.errors import FileError
 from leanbeam.formats.lm.reading import read_language_model
 from leanbeam.formats.sphinx_model import SphinxModel
@@ -17,7 +17,7 @@ def scorer(path, order=None):
     """Gives log10 P of each word of a sentence, and of its end."""
     tables = read_language_model(path)
     ngram = compile_ngram(tables, order)
-    compiled, numbers = core_ngram(ngram), {word: i for i, word in enumerate(tables.vocabulary)}
+    compiled, numbers = core_history(ngram), {word: i for i, word in enumerate(tables.vocabulary)}
 
     def score(words):
         history, scores = ngram.start, []

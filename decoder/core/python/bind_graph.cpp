@@ -1,6 +1,3 @@
-#include <nanobind/stl/pair.h>
-#include <nanobind/stl/vector.h>
-
 #include "python/bindings.hpp"
 #include "python/bound.hpp"
 #include "python/bound_graph.hpp"
@@ -9,19 +6,6 @@ namespace leanbeam {
 namespace {
 
 using namespace nb::literals;
-
-std::pair<double, History> score_words(const BoundNGram& lm, History history,
-                                       const std::vector<int32_t>& words) {
-  require(in_range(history, lm.ngram.states.size() - 1), "no such history");
-  double cost = 0;
-  for (int32_t word : words) {
-    require(in_range(word, lm.ngram.vocabulary_size()), "no such word");
-    const LmStep step = lm.ngram.lookup(history, word);
-    cost += step.cost;
-    history = step.next;
-  }
-  return {cost, history};
-}
 
 void set_fst(BoundArrays& self, Records arcs, Input<int32_t> first_arc, Input<float> final_cost,
              StateId start) {
@@ -60,10 +44,6 @@ void set_ctc(BoundArrays& self, int32_t blank, int32_t separator, Input<uint8_t>
 }  // namespace
 
 void bind_graph(nb::module_& module) {
-  nb::class_<BoundHistoryModel>(module, "HistoryModel");
-  nb::class_<BoundNGram, BoundHistoryModel>(module, "NGram")
-      .def(nb::init<Records, Input<int32_t>, Records, History, int32_t>())
-      .def("score", score_words, "history"_a, "words"_a);
   nb::class_<BoundArrays>(module, "GraphArrays")
       .def(nb::init<>())
       .def("set_fst", set_fst)

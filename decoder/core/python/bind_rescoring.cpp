@@ -20,9 +20,9 @@ nb::tuple align_words(const BoundPaths& lattice, Input<WordId> words, Input<uint
 }
 
 std::optional<nb::tuple> expanded(const BoundPaths& lattice, Input<int32_t> lm_words,
-                                  const BoundNGram& lm, size_t max_arcs) {
-  const auto e =
-      without_gil([&] { return expand(lattice.paths, span_of(lm_words), lm.ngram, max_arcs); });
+                                  const BoundHistoryModel& lm, size_t max_arcs) {
+  const auto e = without_gil(
+      [&] { return expand(lattice.paths, span_of(lm_words), *lm.model->copy(), max_arcs); });
   if (!e) return std::nullopt;
   using Arc = Expansion::Arc;
   using Node = Expansion::Node;
@@ -72,13 +72,14 @@ struct BoundTriphones {
 };
 
 std::optional<nb::tuple> stack_search(Records arcs, Input<int32_t> phones,
-                                      Input<int32_t> node_frame, const BoundNGram& lm, size_t order,
-                                      const BoundTriphones* model, Input<float, 2> scores,
-                                      float acoustic_scale, const StackOptions& options) {
+                                      Input<int32_t> node_frame, const BoundHistoryModel& lm,
+                                      size_t order, const BoundTriphones* model,
+                                      Input<float, 2> scores, float acoustic_scale,
+                                      const StackOptions& options) {
   Borrowed borrowed;
   const WordGraph graph{borrowed.as<WordArc>(arcs), span_of(phones), span_of(node_frame)};
   for (const WordArc& arc : graph.arcs) {
-    require(arc.lm_word == kNone || in_range(arc.lm_word, lm.ngram.vocabulary_size()),
+    require(arc.lm_word == kNone || in_range(arc.lm_word, lm.model->vocabulary_size()),
             "a word is not in the n-gram");
   }
   std::optional<Acoustics> acoustics;
@@ -87,7 +88,7 @@ std::optional<nb::tuple> stack_search(Records arcs, Input<int32_t> phones,
     acoustics.emplace(model->arrays, span_of(scores), model->num_units, acoustic_scale);
   }
   const auto found = without_gil([&] {
-    return StackSearch(graph, model ? &*acoustics : nullptr, {lm.ngram, order}, options).run();
+    return StackSearch(graph, model ? &*acoustics : nullptr, {*lm.model, order}, options).run();
   });
   if (!found) return std::nullopt;
   return nb::make_tuple(to_numpy(found->arcs), found->cost);

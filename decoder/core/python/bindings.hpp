@@ -86,6 +86,7 @@ auto without_gil(Work work) {
 
 void bind_acoustics(nb::module_& module);
 void bind_graph(nb::module_& module);
+void bind_histories(nb::module_& module);
 void bind_lattice(nb::module_& module);
 void bind_nnet3(nb::module_& module);
 void bind_rescoring(nb::module_& module);

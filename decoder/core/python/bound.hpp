@@ -1,7 +1,9 @@
 // Objects that Python holds and that more than one file of bindings takes.
 #pragma once
 
-#include "graph/ngram.hpp"
+#include <unordered_set>
+
+#include "graph/history_model.hpp"
 #include "lattice/lattice_paths.hpp"
 #include "python/bindings.hpp"
 
@@ -11,17 +13,9 @@ namespace leanbeam {
 struct BoundHistoryModel {
   Borrowed borrowed;
   std::shared_ptr<const HistoryModel> model;
-};
-
-struct BoundNGram : BoundHistoryModel {
-  NGram ngram;
-
-  BoundNGram(Records states, Input<int32_t> words, Records steps, History start, int32_t end_word)
-      : ngram{borrowed.as<NGram::State>(states), borrowed.as<int32_t>(words),
-              borrowed.as<LmStep>(steps), start, end_word} {
-    ngram.check();
-    model = std::make_shared<NGramModel>(ngram);
-  }
+  // Python's own questions go to one copy, and may be about the histories that it has named.
+  std::shared_ptr<HistoryModel> asked;
+  std::unordered_set<History> named;
 };
 
 struct BoundPaths {

@@ -5,6 +5,7 @@ NB_MODULE(_core, module) {
   // Worker threads may still hold a search when the interpreter exits.
   nanobind::set_leak_warnings(false);
   leanbeam::bind_acoustics(module);
+  leanbeam::bind_histories(module);
   leanbeam::bind_graph(module);
   leanbeam::bind_lattice(module);
   leanbeam::bind_nnet3(module);

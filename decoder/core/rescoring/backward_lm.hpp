@@ -2,11 +2,12 @@
 #pragma once
 
 #include <map>
+#include <memory>
 #include <unordered_map>
 #include <vector>
 
 #include "base/common.hpp"
-#include "graph/ngram.hpp"
+#include "graph/history_model.hpp"
 
 namespace leanbeam {
 
@@ -14,9 +15,11 @@ namespace leanbeam {
 // and each word that is put in front corrects that, so a whole sentence gets its exact cost.
 class BackwardLm {
  public:
-  BackwardLm(const NGram& ngram, size_t order) : ngram_(ngram), order_(order) { state_for({}); }
+  BackwardLm(const HistoryModel& ngram, size_t order) : ngram_(ngram.copy()), order_(order) {
+    state_for({});
+  }
 
-  LmStep end() { return prepend(0, ngram_.end_word); }
+  LmStep end() { return prepend(0, kEnd); }
 
   LmStep prepend(History state, int32_t word) {
     const auto [entry, is_new] = steps_.try_emplace(hash_pair(state, word));
@@ -29,17 +32,19 @@ class BackwardLm {
   }
 
   float start(History state) const {
-    return cost_of(*words_[state], ngram_.start) - cost_of(*words_[state], 0);
+    return cost_of(*words_[state], ngram_->start()) - cost_of(*words_[state], 0);
   }
 
  private:
+  static constexpr int32_t kEnd = kNone;
   // An impossible word must not be infinite here, as its cost is taken back.
   static constexpr float kDearest = 1e3f;
 
   float cost_of(const std::vector<int32_t>& words, History history) const {
     float cost = 0;
     for (int32_t word : words) {
-      const LmStep step = ngram_.lookup(history, word);
+      const LmStep step =
+          word == kEnd ? LmStep{ngram_->end(history), 0} : ngram_->lookup(history, word);
       cost += std::min(step.cost, kDearest);
       history = step.next;
     }
@@ -52,7 +57,7 @@ class BackwardLm {
     return entry->second;
   }
 
-  const NGram& ngram_;
+  std::unique_ptr<HistoryModel> ngram_;
   size_t order_;
   std::map<std::vector<int32_t>, History> states_;
   std::vector<const std::vector<int32_t>*> words_;

@@ -8,7 +8,7 @@
 
 #include "base/common.hpp"
 #include "base/pair_index.hpp"
-#include "graph/ngram.hpp"
+#include "graph/history_model.hpp"
 #include "lattice/lattice_paths.hpp"
 
 namespace leanbeam {
@@ -35,7 +35,7 @@ struct Expansion {
 // `lm_words` has each arc's word in the n-gram, or kNone: such an arc leaves the history as it is.
 // An arc of infinite cost is left out. Past `max_arcs` there is no result.
 inline std::optional<Expansion> expand(const LatticePaths& lattice,
-                                       std::span<const int32_t> lm_words, const NGram& ngram,
+                                       std::span<const int32_t> lm_words, HistoryModel& ngram,
                                        size_t max_arcs) {
   require(lm_words.size() == lattice.num_arcs(), "the lattice's arrays differ in length");
   Expansion result;
@@ -47,12 +47,12 @@ inline std::optional<Expansion> expand(const LatticePaths& lattice,
       return NodeId(known - result.nodes.data());
     }
     const bool ends = lattice.final_cost(node) < kNoPath;
-    const float cost = ends ? ngram.lookup(history, ngram.end_word).cost : 0;
+    const float cost = ends ? ngram.end(history) : 0;
     result.nodes.push_back({node, history, cost, newest[node], kNone});
     index.add_last(result.nodes);
     return newest[node] = NodeId(result.nodes.size() - 1);
   };
-  node_for(0, ngram.start);
+  node_for(0, ngram.start());
   for (NodeId node : lattice.order()) {
     for (NodeId from = newest[node]; from != kNone; from = result.nodes[from].sibling) {
       for (ArcId arc : lattice.arcs_from(node)) {

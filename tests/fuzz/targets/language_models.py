@@ -8,7 +8,7 @@ from fuzz.targets.common import PHONE_LM, search, write
 from support import random_arpa
 
 import leanbeam
-from leanbeam.decoder.compiled import core_ngram
+from leanbeam.decoder.histories import core_history
 from leanbeam.formats.lm.reading import read_language_model
 from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.graphs.ngram import compile_ngram
@@ -23,7 +23,7 @@ def arpa(folder):
 
 def sphinx_lm(folder):
     shutil.copy(SphinxModel.find("en-us").lm.with_name("en-us-phone.lm.bin"), folder)
-    return lambda path: core_ngram(compile_ngram(read_language_model(path)))
+    return lambda path: core_history(compile_ngram(read_language_model(path)))
 
 
 TARGETS = [arpa, sphinx_lm]

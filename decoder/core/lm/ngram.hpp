@@ -30,16 +30,6 @@ struct NGram {
   // State 0 is the empty history, and its arc for word w is arc w.
   size_t vocabulary_size() const { return size_t(states[1].first_arc); }
 
-  LmStep lookup(History history, int32_t word) const {
-    float backoff_cost = 0;
-    for (; history != 0; history = states[history].backoff) {
-      const int32_t arc = find_arc(history, word);
-      if (arc != kNone) return {backoff_cost + steps[arc].cost, steps[arc].next};
-      backoff_cost += states[history].backoff_cost;
-    }
-    return {backoff_cost + steps[word].cost, steps[word].next};
-  }
-
   void check() const {
     constexpr int kHighestOrder = 64;
     require(states.size() >= 2 && states[0].first_arc == 0, "the n-gram has no states");
@@ -87,7 +77,7 @@ class NGramModel final : public HistoryModel {
 
   size_t vocabulary_size() const override { return ngram_.vocabulary_size(); }
   History start() override { return ngram_.start; }
-  float end(History history) override { return ngram_.lookup(history, ngram_.end_word).cost; }
+  float end(History history) override { return lookup(history, ngram_.end_word).cost; }
 
   Answer step(History history, int32_t word) override {
     const int32_t arc = history ? ngram_.find_arc(history, word) : word;
