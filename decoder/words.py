@@ -12,6 +12,7 @@ from leanbeam.decoder import _core
 from leanbeam.formats.arrays import BoolArray, IntArray
 from leanbeam.formats.lattices import LatticeArrays
 from leanbeam.formats.transcripts import Word
+from leanbeam.graphs.ctc.sentence import sentence
 from leanbeam.graphs.hmms import Position
 
 if TYPE_CHECKING:  # Kaldi's lattice tools start sooner without these.
@@ -45,6 +46,20 @@ class WordReader:
     def marks_words(self) -> bool:
         return bool(self.positions.any())
 
+    @property
+    def joins_words(self) -> bool:
+        """The text of a path is more than its words in a row."""
+        return bool(self.ctc and self.ctc.unknown and self.ctc.joins_words)
+
+    def is_closed(self, path: _core.Path, arcs: int, state: int) -> bool:
+        """In a CTC graph: no token can add to the last word of these arcs, which end in `state`."""
+        assert self.ctc
+        if not self.joins_words:
+            return state <= len(self.ctc.boundary_tokens)
+        labels = path.labels()[:arcs]
+        tokens = self.ctc.token_of(labels[labels > 0]).tolist()
+        return next(filter(None, (self.ctc.texts[t] for t in reversed(tokens))), " ").endswith(" ")
+
     def seconds(self, frames: float) -> float:
         """By way of milliseconds, so that 57 frames print as 0.57."""
         return float(frames * (1000 * self.frame_shift) / 1000)
@@ -56,6 +71,14 @@ class WordReader:
         if the graph can spell, and otherwise dropped."""
         ctc, timed = self.ctc, []
         found = path.words(self.positions, bool(ctc), ctc.unknown if ctc else 0, complete, arcs)
+        if ctc and self.joins_words:
+            part = slice(arcs if arcs >= 0 else None)
+            labels, ends = path.labels()[part].tolist(), path.end_frames()[part].tolist()
+            known = [words[word] if word not in (0, ctc.unknown) else "" for word, *_ in found]
+            return tuple(
+                Word(text, self.seconds(start), self.seconds(end))
+                for text, start, end in sentence(ctc, labels, ends, known, self.frame_shift)
+            )
         for word, start, end, labels in found:
             if text := ctc.text_of(labels) if ctc and labels else words[word] if word else "":
                 timed.append(Word(text, self.seconds(start), self.seconds(end)))

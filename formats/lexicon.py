@@ -1,4 +1,4 @@
-"""Pronunciation lexicons: cmudict, and Kaldi's lexicon.txt and lexiconp.txt."""
+"""Lexicons: cmudict, Kaldi's lexicon.txt, lexiconp.txt and lexiconp_silprob.txt, or just words."""
 
 import math
 import re
@@ -9,6 +9,7 @@ from typing import NamedTuple
 from leanbeam.formats.errors import FileError
 from leanbeam.formats.io.text import read_lines, split_fields
 
+_COMMENTS = (";;", "##")
 _VARIANT = re.compile(r"(.+)\(\d+\)")
 _JOINED = re.compile(r".+[,;](\w+)")
 _PROBABILITY = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -25,7 +26,7 @@ def read_lexicon(path: Path, known_phones: Collection[str]) -> list[Pronunciatio
     spelling = {phone.upper(): phone for phone in known_phones} | {p: p for p in known_phones}
     costs: dict[tuple[str, tuple[str, ...]], float] = {}
     for number, line in read_lines(path):
-        if line.startswith((";;", "##")):
+        if line.startswith(_COMMENTS):
             continue
         try:
             word, phones, cost = _parse(split_fields(line), spelling)
@@ -37,6 +38,22 @@ def read_lexicon(path: Path, known_phones: Collection[str]) -> list[Pronunciatio
     return [Pronunciation(word, phones, cost) for (word, phones), cost in costs.items()]
 
 
+def read_word_list(path: Path) -> list[str]:
+    """The words of a lexicon that has no pronunciations at all. Of any other, nothing."""
+    words = []
+    for _, line in read_lines(path):
+        if line.startswith(_COMMENTS):
+            continue
+        if len(split_fields(line)) > 1:
+            return []
+        words.append(line)
+    return list(dict.fromkeys(words))
+
+
+def _is_number(name: str, phones: Collection[str]) -> bool:
+    return name not in phones and bool(_PROBABILITY.fullmatch(name))
+
+
 def _parse(fields: list[str], spelling: dict[str, str]) -> Pronunciation:
     word, *names = fields
     if word.endswith(")") and (variant := _VARIANT.fullmatch(word)):
@@ -46,11 +63,13 @@ def _parse(fields: list[str], spelling: dict[str, str]) -> Pronunciation:
     if "#" in names and "#" not in spelling:
         names = names[: names.index("#")]
     cost = 0.0
-    if names and names[0] not in spelling and _PROBABILITY.fullmatch(names[0]):
+    if names and _is_number(names[0], spelling):
         probability = float(names.pop(0))
         if not 0 < probability <= 1:
             raise FileError(f"the probability of {word} must be above 0 and at most 1")
         cost = -math.log(probability)
+        if len(names) > 3 and all(_is_number(name, spelling) for name in names[:3]):
+            del names[:3]  # How likely silence is after and before the word.
     if not names:
         raise FileError(f"{word} has no phones. Write them after the word, with spaces between.")
     phones = []

@@ -1,54 +1,100 @@
-"""The names of a CTC model's outputs, from vocab.json, tokenizer.json or a list in a text file."""
+"""The names of a CTC model's outputs, from a tokeniser's JSON or a list in a text file."""
 
 import json
 import os
 import re
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from leanbeam.formats.errors import FileError, located
+from leanbeam.formats.errors import FileError, OptionError, located
 from leanbeam.formats.io.files import PathLike
 from leanbeam.formats.io.text import read_lines, split_fields
 
 TokenSource = PathLike | Sequence[str] | Mapping[str, int]
 
+_FILES = ("alphabet.json", "vocab.json", "tokens.txt", "vocab.txt", "tokenizer.json")
 _JSON = re.compile(r'\s*(\{\s*"|\[\s*"[^\n])')
 _SCORE = re.compile(r"-\d+(\.\d*)?([eE][-+]?\d+)?|0(\.0*)?")
 _NUMBER = re.compile(r"\d{1,9}")
 _CSV = re.compile(r".+[,;]\d+")
 
 
-def read_tokens(source: TokenSource) -> list[str]:
-    """The name of each column of the scores."""
+def read_tokens(source: TokenSource, language: str | None = None) -> list[str]:
+    """The name of each column of the scores. `language` chooses among several tables."""
     if not isinstance(source, str | os.PathLike):
         with located("tokens"):
-            return _from_object(source)
-    path = Path(source)
+            return _from_object(_vocabulary_in(source, language))
+    path = _file_of(Path(source))
     if path.suffix == ".model":
         raise FileError(f"{path}: a SentencePiece model. Pass the .vocab file beside it.")
     lines = list(read_lines(path, raw=True))
     text = "\n".join(line for _, line in lines)
+    added = _added_tokens(path) if path.name == "vocab.json" else {}
     with located(path):
         if path.suffix != ".json" and not _JSON.match(text):
             return _from_lines(lines)
         try:
-            return _from_object(_vocabulary_in(json.loads(text)))
-        except json.JSONDecodeError as error:
-            raise FileError(f"line {error.lineno}: not JSON ({error.msg})") from None
-        except (LookupError, RecursionError, TypeError, ValueError):
+            return _from_object(_vocabulary_in(parse_json(text), language, added))
+        except (AttributeError, LookupError, TypeError, ValueError):
             raise FileError("not a list of tokens, a vocabulary or a tokenizer") from None
 
 
-def _vocabulary_in(data: Any) -> Any:
-    """Looks inside a tokenizer.json, and inside a vocab.json that names its one language."""
-    if not isinstance(data, dict):
+def parse_json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise FileError(f"line {error.lineno}: not JSON ({error.msg})") from None
+    except (RecursionError, ValueError):
+        raise FileError("not JSON that can be read") from None
+
+
+def read_json_object(path: Path) -> dict[str, Any]:
+    text = "\n".join(line for _, line in read_lines(path, raw=True))
+    with located(path):
+        if not isinstance(data := parse_json(text), dict):
+            raise FileError("expected a JSON object")
+    return data
+
+
+def _file_of(path: Path) -> Path:
+    if not path.is_dir():
+        return path
+    if found := next((path / name for name in _FILES if (path / name).is_file()), None):
+        return found
+    raise FileError(f"{path}: the folder has none of {', '.join(_FILES)}")
+
+
+def _added_tokens(vocabulary: Path) -> dict[str, Any]:
+    """transformers keeps those that it added to a vocabulary in a file of their own."""
+    path = vocabulary.with_name("added_tokens.json")
+    return read_json_object(path) if path.is_file() else {}
+
+
+def _vocabulary_in(data: Any, language: str | None, added: dict[str, Any] | None = None) -> Any:
+    """Looks inside a tokenizer.json, an alphabet.json, and a table for each language."""
+    if not isinstance(data, Mapping):
         return data
+    if isinstance(data.get("labels"), list):
+        return data["labels"]
     if isinstance(data.get("model"), dict):
+        added = {entry["content"]: entry["id"] for entry in data.get("added_tokens") or []}
         data = data["model"].get("vocab")
-        return [entry[0] for entry in data] if isinstance(data, list) else data
-    inner = next(iter(data.values()), None)
-    return inner if len(data) == 1 and isinstance(inner, dict) else data
+        data = {entry[0]: n for n, entry in enumerate(data)} if isinstance(data, list) else data
+    elif data and all(isinstance(table, Mapping) for table in data.values()):
+        data = _table_of(language, data)
+    numbers = set(data.values())
+    return {**data, **{name: n for name, n in (added or {}).items() if n not in numbers}}
+
+
+def _table_of(language: str | None, tables: Mapping[str, Any]) -> Any:
+    if language in tables or (language is None and len(tables) == 1):
+        return tables[language or next(iter(tables))]
+    codes = get_close_matches(language or "", tables, 8) or list(tables)[:8]
+    lacks = f"it has no language '{language}'" if language else "it has a table for each language"
+    more = f", … ({len(tables)} in all)" * (len(tables) > len(codes))
+    raise OptionError(f"{lacks}. Choose one with --language: {', '.join(codes)}{more}")
 
 
 def _from_object(data: Any) -> list[str]:

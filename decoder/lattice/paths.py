@@ -65,6 +65,7 @@ def _hypothesis(lattice: BaseLattice, arcs: IntArray, end: int) -> Hypothesis:
     cost = graph_cost + lattice.acoustic_scale * acoustic_cost
     ids = list(filter(None, lattice.word[arcs].tolist()))
     words, alignment = tuple(map(lattice.text_of, ids)), lattice.alignment[lattice.frames_of(arcs)]
-    if lattice.reader and lattice.reader.ctc and lattice.reader.ctc.unknown in ids:
+    reader = lattice.reader
+    if reader and reader.ctc and (reader.joins_words or reader.ctc.unknown in ids):
         words = tuple(word.text for word in word_arcs.timed_words(lattice, arcs))
     return Hypothesis(words, cost, graph_cost, acoustic_cost, ids, alignment, arcs, end)

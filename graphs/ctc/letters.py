@@ -1,33 +1,35 @@
 """Automata whose inputs are letters: the lexicon with its unigram, and the spelling of any word."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import count
 
 import numpy as np
 
-from leanbeam.formats.arrays import FloatArray
-from leanbeam.formats.openfst import ARC, Automaton, from_pywrapfst
-from leanbeam.graphs import transducers
-from leanbeam.graphs.ctc.alphabet import CLOSE, LETTERS, OPEN, PAUSE, Alphabet
+from leanbeam.formats.arrays import FloatArray, IntArray
+from leanbeam.formats.openfst import ARC, Automaton
+from leanbeam.graphs.ctc.alphabet import BEGIN, CLOSE, LETTERS, OPEN, PAUSE, SILENT, Alphabet
 from leanbeam.graphs.vocabulary.matching import Vocabulary
+from leanbeam.graphs.word_tree import word_tree
 
 _MOST_SPELLING_ARCS = 60_000
 _PRIOR_LETTERS = 4.0  # The weight of the shorter context, as if it had been seen this often.
 
 
+def _codes(text: str) -> IntArray:
+    return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<i4").copy()
+
+
 def lexicon_automaton(vocabulary: Vocabulary) -> Automaton:
     """min(det(L ∘ G)). Words that are spelt alike are told apart by their own CLOSE meanwhile."""
-    seen: Counter[tuple[str, ...]] = Counter()
-    spellings = []
-    for word, said in vocabulary.pronunciations:
-        labels = (*map(ord, OPEN + "".join(said.phones)), LETTERS + seen[said.phones])
-        seen[said.phones] += 1
-        spellings.append(transducers.Spelling(word, labels, said.cost))
-    unigram = transducers.unigram_fst(
-        (vocabulary.unigram_costs + vocabulary.surcharge)[1:].tolist()
-    )
-    lg = transducers.compose(transducers.lexicon_fst(spellings), unigram)
-    words = from_pywrapfst(transducers.optimise_words(lg))
+    numbers = np.array([word for word, _ in vocabulary.pronunciations])
+    spellings = [OPEN + "".join(said.phones) + CLOSE for _, said in vocabulary.pronunciations]
+    labels, lengths = _codes("".join(spellings)), np.array([*map(len, spellings)])
+    seen: defaultdict[str, count[int]] = defaultdict(count)
+    labels[np.cumsum(lengths) - 1] = [LETTERS + next(seen[spelling]) for spelling in spellings]
+    costs = np.array([said.cost for _, said in vocabulary.pronunciations])
+    costs += (vocabulary.unigram_costs + vocabulary.surcharge)[numbers]
+    words = word_tree(labels, lengths, numbers, costs)
     words.arcs["input"][words.arcs["input"] >= LETTERS] = ord(CLOSE)
     return words
 
@@ -39,7 +41,7 @@ def no_words() -> Automaton:
 def _letter_costs(examples: Sequence[str], letters: str, order: int) -> FloatArray:
     """Contexts × letters, where letter 0 is the edge of a word: an interpolated n-gram."""
     edge = "\0" * max(order - 1, 1)
-    text = np.frombuffer((edge + edge.join(examples) + "\0").encode("utf-32-le"), np.uint32)
+    text = _codes(edge + edge.join(examples) + "\0")
     spelt = np.searchsorted([0, *map(ord, letters)], text)
     size = len(letters) + 1
     predicted = np.flatnonzero(spelt[1:] | spelt[:-1]) + 1
@@ -79,9 +81,11 @@ def add_spelling(
     arcs["cost"] = costs.ravel()
     arcs["target"] = np.where(letter > 0, words.num_states + following, words.start)
     entry = np.array([(ord(OPEN), unknown, cost, words.num_states)], ARC)
+    silent = np.zeros(len(costs), ARC)
+    silent["input"], silent["target"] = ord(SILENT), words.num_states + np.arange(len(costs))
     return Automaton.from_arcs(
-        np.r_[words.sources(), words.start, words.num_states + context[1:]],
-        np.concatenate([words.arcs, entry, arcs[1:]]),  # The first would close an empty word.
+        np.r_[words.sources(), words.start, words.num_states + context[1:], silent["target"]],
+        np.concatenate([words.arcs, entry, arcs[1:], silent]),  # The first would close no letters.
         np.r_[words.final_cost, np.full(len(costs), np.inf)],
         words.start,
     )
@@ -91,3 +95,14 @@ def add_pause(words: Automaton) -> Automaton:
     arcs = np.concatenate([words.arcs, np.array([(ord(PAUSE), 0, 0, words.start)], ARC)])
     sources = np.r_[words.sources(), words.start]
     return Automaton.from_arcs(sources, arcs, words.final_cost, words.start)
+
+
+def add_beginning(words: Automaton) -> Automaton:
+    """Add a last state, from which BEGIN opens a word as OPEN does from the start."""
+    state = words.num_states
+    first = words.arcs[slice(*words.first_arc[words.start :][:2])]
+    first = np.r_[first[first["input"] == ord(OPEN)], np.array([(ord(SILENT), 0, 0, state)], ARC)]
+    first["input"][:-1] = ord(BEGIN)
+    sources = np.r_[words.sources(), [state] * len(first)]
+    final_cost = np.r_[words.final_cost, np.inf]
+    return Automaton.from_arcs(sources, np.r_[words.arcs, first], final_cost, words.start)

@@ -1,11 +1,14 @@
-"""What a CTC graph knows beyond its arcs: how to read words off a path, and how to add some."""
+"""What a CTC graph knows beyond its arcs: how to spell a word out, and how to add some."""
 
+import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from leanbeam.formats.arrays import IntArray
+from leanbeam.formats.writing import lower, upper
 from leanbeam.graphs.ctc.alphabet import Alphabet
+from leanbeam.graphs.ctc.token_texts import decoded
 
 
 @dataclass(frozen=True)
@@ -18,9 +21,21 @@ class Ctc(Alphabet):
     """For each state, 1 within `unknown`, 2 between words, else 0. Empty with no `unknown`."""
     lexicon: IntArray
     """Rows of a word and a letter, for each spelling that a lexicon gave; letter 0 ends one."""
+    words_are_tokens: bool = field(default_factory=bool, kw_only=True)
+    """The language model is one of pieces or of letters."""
 
     def text_of(self, labels: Sequence[int]) -> str:
-        return "".join(self.letters[(label - 1) % len(self.names)] for label in labels if label)
+        """Of one word that is spelt out."""
+        texts, size = self.texts or self.letters, len(self.names)
+        text = "".join(texts[(label - 1) % size] for label in labels if label)
+        return self.written(text.strip(" ")) if self.texts else text
+
+    def written(self, text: str) -> str:
+        """Some tokens' texts as they are put out."""
+        text = unicodedata.normalize("NFC", decoded(text))
+        if not self.case:
+            return text
+        return (upper if self.case == "upper" else lower)(text, turkic=self.turkic)
 
     @cached_property
     def _spellings(self) -> dict[int, list[str]]:
@@ -36,6 +51,10 @@ class Ctc(Alphabet):
         return "has letters that no token has" if self.unknown else "is not in the lexicon"
 
     def spellings(self, word: int, text: str) -> list[str]:
-        """Those of the lexicon, or else the text's own letters. There may be none."""
-        spelt = self.spell(text) if self.unknown else None
-        return self._spellings.get(word) or ([spelt] if spelt else [])
+        """Those of the lexicon, or else the text's own letters in any case. There may be none."""
+        if word in self._spellings or not self.unknown:
+            return self._spellings.get(word, [])
+        cases = [text, lower(text)] if self.texts else [text]
+        if self.texts and not self.folds_case:
+            cases += [text.capitalize(), upper(text, turkic=self.turkic)]
+        return list(dict.fromkeys(filter(None, map(self.spell, cases))))

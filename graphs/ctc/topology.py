@@ -17,11 +17,32 @@ _GROUPS = 8
 _MOST_COPIED = 2000
 
 
-def _ranges(first: IntArray, rows: IntArray) -> tuple[IntArray, IntArray]:
-    """For each item of the ranges `rows`: which of `rows` it belongs to, and its position."""
-    counts = first[rows + 1] - first[rows]
-    owner = np.repeat(np.arange(len(rows)), counts)
-    return owner, np.arange(len(owner)) + (first[rows + 1] - np.cumsum(counts))[owner]
+def _ranges(first: IntArray, end: IntArray) -> tuple[IntArray, IntArray]:
+    """For each item of these ranges: which of them it belongs to, and its position."""
+    owner = np.repeat(np.arange(len(first)), end - first)
+    return owner, np.arange(len(owner)) + (end - np.cumsum(end - first))[owner]
+
+
+class _Edges:
+    """Those of an automaton or a trie, by their sorted keys of source × LETTERS + letter."""
+
+    def __init__(self, keys: IntArray, sources: int) -> None:
+        self._keys = keys
+        self.first = np.searchsorted(keys, np.arange(sources + 1) * LETTERS)
+
+    def count(self, sources: IntArray) -> IntArray:
+        return np.asarray(self.first[sources + 1] - self.first[sources])
+
+    def meet(
+        self, sources: IntArray, other: "_Edges", theirs: IntArray
+    ) -> tuple[IntArray, IntArray, IntArray]:
+        """For each two edges with the same letter: their pair of sources, ours and theirs."""
+        pair, edge = _ranges(self.first[sources], self.first[sources + 1])
+        wanted = theirs[pair] * LETTERS + self._keys[edge] % LETTERS
+        found = np.searchsorted(other._keys, wanted)
+        hit = np.flatnonzero(other._keys.take(found, mode="clip") == wanted)
+        which, match = _ranges(found[hit], np.searchsorted(other._keys, wanted[hit], "right"))
+        return pair[hit[which]], edge[hit[which]], match
 
 
 def group_letters(spelt: Automaton, alphabet: Alphabet) -> Automaton:
@@ -30,25 +51,31 @@ def group_letters(spelt: Automaton, alphabet: Alphabet) -> Automaton:
     A word can thus be split into pieces in every way, so the tokeniser need not be known.
     """
     keys, first_label, labels = alphabet.trie
-    sources = np.arange(spelt.num_states)
+    arc_keys = spelt.sources().astype(np.int64) * LETTERS + spelt.arcs["input"]
+    order = np.argsort(arc_keys, kind="stable")
+    graph, trie = _Edges(arc_keys[order], spelt.num_states), _Edges(keys, len(keys) + 1)
+    arcs, sources = spelt.arcs[order], np.arange(spelt.num_states)
     paths, nodes = np.zeros(len(sources), ARC), np.zeros(len(sources), np.int64)
     paths["target"] = sources
     found_sources, found = [], []
     while len(paths):
-        owner, arc = _ranges(spelt.first_arc, paths["target"])
-        wanted = nodes[owner] * LETTERS + spelt.arcs["input"][arc]
-        place = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
-        known = keys[place] == wanted
-        before, paths = paths[owner[known]], spelt.arcs[arc[known]]
-        sources, nodes = sources[owner[known]], place[known] + 1
+        # Going by the side with fewer edges keeps thousands of characters from being squared.
+        states = paths["target"].astype(np.int64)
+        by_graph = graph.count(states) <= trie.count(nodes)
+        few, many = np.flatnonzero(by_graph), np.flatnonzero(~by_graph)
+        pair, arc, edge = graph.meet(states[few], trie, nodes[few])
+        other_pair, other_edge, other_arc = trie.meet(nodes[many], graph, states[many])
+        owner = np.r_[few[pair], many[other_pair]]
+        before, paths = paths[owner], arcs[np.r_[arc, other_arc]]
+        sources, nodes = sources[owner], np.r_[edge, other_edge] + 1
         paths["cost"] += before["cost"]
         paths["word"] += before["word"]  # A token lies within one word, so at most one is set.
-        whole, label = _ranges(first_label, nodes)
+        whole, label = _ranges(first_label[nodes], first_label[nodes + 1])
         found.append(paths[whole])
         found[-1]["input"] = labels[label]
         found_sources.append(sources[whole])
-    arcs = np.concatenate(found_sources), np.concatenate(found)
-    return Automaton.from_arcs(*arcs, spelt.final_cost, spelt.start)
+    grouped = np.concatenate(found_sources), np.concatenate(found)
+    return Automaton.from_arcs(*grouped, spelt.final_cost, spelt.start)
 
 
 def add_blanks(

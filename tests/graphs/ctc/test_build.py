@@ -16,26 +16,19 @@ from leanbeam.formats.openfst import from_pywrapfst, to_pywrapfst
 from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.formats.tokens import read_tokens
 from leanbeam.graphs.ctc import topology
-from leanbeam.graphs.ctc.alphabet import make_alphabet
+from leanbeam.graphs.ctc.forms import make_alphabet
 from leanbeam.graphs.transducers import Builder, compose
 
 LEXICON = ["a", "b", "aa", "ab", "ba", "aab"]
 
 
-def whole(text, *bad):
-    return None if text.startswith(bad) or "  " in text else text.split()
-
-
-# Each with what its tokeniser would make of a run of tokens; None if no tokeniser gives that run.
+# Each with what its tokeniser would make of a run of tokens; None if the last word is cut short.
 STYLES = {
     "separator": (["|", "a", "b"], lambda t: "".join(t).replace("|", " ").split()),
-    "sentencepiece": (
-        ["▁a", "a", "b", "▁ba"],
-        lambda t: whole("".join(t).replace("▁", " "), "a", "b"),
-    ),
+    "sentencepiece": (["▁a", "a", "b", "▁ba"], lambda t: "".join(t).replace("▁", " ").split()),
     "wordpiece": (
         ["a", "##a", "##b", "ba"],
-        lambda t: whole(" ".join(t).replace(" ##", ""), "##"),
+        lambda t: " ".join(["", *t]).replace(" ##", "").split(),
     ),
     "bpe": (
         ["a@@", "a", "b", "b@@"],

@@ -1,0 +1,67 @@
+"""The language_model folder that pyctcdecode saves, and that models on Hugging Face come with."""
+
+import math
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Self
+
+from leanbeam.formats.errors import FileError
+from leanbeam.formats.tokens import read_json_object
+
+FOLDER, ATTRIBUTES, UNIGRAMS = "language_model", "attrs.json", "unigrams.txt"
+_SUFFIXES = {".arpa", ".bin", ".binary", ".klm", ".trie"}
+
+
+@dataclass(frozen=True)
+class LmWeights:
+    """A word scores alpha · ln 10 · (log₁₀ p, plus the offset if it is unknown) + beta."""
+
+    alpha: float = 0.5
+    beta: float = 1.5
+    unk_score_offset: float = -10.0
+    score_boundary: bool = True
+    """Whether <s> and </s> count."""
+
+    def fault(self) -> str | None:
+        for name, value in vars(self).items():
+            if not isinstance(value, int | float) or not abs(value) < 1e6:
+                return f"{name} must be a number, got {str(value)[:40]}"
+        return f"alpha must not be negative, got {self.alpha}" if self.alpha < 0 else None
+
+    @property
+    def acoustic_scale(self) -> float:
+        return 1 / max(self.alpha, 1e-3)
+
+    @property
+    def word_penalty(self) -> float:
+        return -self.beta * self.acoustic_scale
+
+    @property
+    def unknown_penalty(self) -> float:
+        return -self.unk_score_offset * math.log(10)
+
+
+@dataclass(frozen=True)
+class SavedLm:
+    model: Path
+    weights: LmWeights | None
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        """`folder` is the language_model folder, or the one that holds it."""
+        folder = folder / FOLDER if (folder / FOLDER).is_dir() else folder
+        files = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+        models = [path for path in files if _SUFFIXES & set(path.suffixes)]
+        if not models:
+            raise FileError(f"{folder}: there is no .arpa or .bin file in it. Name one with --lm.")
+        # An ARPA file beside a binary is its source, and slower to read.
+        model = min(models, key=lambda path: ".arpa" in path.suffixes[-2:])
+        if not (folder / ATTRIBUTES).is_file():
+            return cls(model, None)
+        stored = read_json_object(folder / ATTRIBUTES)
+        weights = LmWeights(
+            **{f.name: stored[f.name] for f in fields(LmWeights) if f.name in stored}
+        )
+        if fault := weights.fault():
+            raise FileError(f"{folder / ATTRIBUTES}: {fault}")
+        return cls(model, weights)
