@@ -1,4 +1,4 @@
-"""Audio of any common format and rate, read in blocks as mono."""
+"""Audio of any common format and rate, read in blocks as mono, or a channel at a time."""
 
 import hashlib
 import math
@@ -48,6 +48,8 @@ class Audio:
     folder: Path = field(default_factory=Path.cwd, compare=False)
     """Where `source` was named. A worker on a cluster stands somewhere else."""
     speaker: Speaker | None = field(default=None, compare=False, repr=False, kw_only=True)
+    channel: int | None = field(default=None, kw_only=True)
+    """From 0. With None, all are mixed."""
     _BLOCK_SECONDS: ClassVar[float] = 20
 
     @property
@@ -69,11 +71,18 @@ class Audio:
             left = last - first
             while left > 0:
                 wanted = min(left, math.ceil(self._BLOCK_SECONDS * sound.samplerate))
-                block = sound.read(wanted, "float32", always_2d=True).mean(axis=1)
+                block = sound.read(wanted, "float32", always_2d=True)
+                block = (
+                    block.mean(axis=1) if self.channel is None else block[:, self.channel].copy()
+                )
                 if not np.isfinite(block).all():
                     raise FileError("the audio holds samples that are not numbers")
                 left = left - wanted if len(block) == wanted else 0
                 yield resampler.resample_chunk(block, last=left == 0) if resampler else block
+
+    def channels(self) -> int:
+        with self._open() as sound:
+            return int(sound.channels)
 
     def span(self) -> tuple[float, float]:
         """A file's start and end in seconds, as far as the recording goes.
@@ -113,11 +122,16 @@ class Audio:
 
     @property
     def _part(self) -> str:
-        return f"{self.start}:{self.end}" + (f":{self.speaker.identity}" if self.speaker else "")
+        parts = self.start, self.end, self.channel, self.speaker and self.speaker.identity
+        return ":".join(str(part) for part in parts if part is not None)
 
     def _samples(self, sound: Any) -> tuple[int, int]:
         if not LOWEST_RATE <= sound.samplerate <= HIGHEST_RATE:
             raise FileError(f"a sample rate of {sound.samplerate} Hz cannot be speech")
+        if (self.channel or 0) >= sound.channels:
+            raise FileError(
+                f"there is no channel {self.channel}: it has {sound.channels}, counted from 0"
+            )
         first = round(min(self.start, 1e12) * sound.samplerate)
         if first > sound.frames:
             raise FileError(f"the segment starts at {self.start} s, after the end of the audio")
@@ -149,15 +163,23 @@ class Audio:
                 """Or soundfile seeks after each read, and the MP3 decoder prints an error."""
                 return False
 
-        try:
-            # By descriptor: a name's ending would mislead, and callbacks would swallow Ctrl-C.
-            with self._seekable() as stream, Sequential(os.dup(stream.fileno())) as sound:
-                yield sound
-        except soundfile.LibsndfileError as error:
-            raise FileError(
-                f"cannot be read as audio ({error.error_string.rstrip('.')}). "
-                "Convert it to WAV, FLAC, MP3 or Ogg."
-            ) from None
+        with self._seekable() as stream:
+            try:
+                # By descriptor: a name's ending would mislead, and callbacks would swallow Ctrl-C.
+                opened = Sequential(os.dup(stream.fileno()))
+            except soundfile.LibsndfileError as error:
+                from leanbeam.formats.containers import open_track
+
+                with open_track(stream) as track:
+                    if track is None:
+                        raise _unreadable(error) from None
+                    yield track
+                return
+            try:
+                with opened:
+                    yield opened
+            except soundfile.LibsndfileError as error:
+                raise _unreadable(error) from None
 
 
 @dataclass(frozen=True)
@@ -183,6 +205,13 @@ class LiveAudio(Audio):
                 f"cannot be read as a stream of audio ({error.error_string.rstrip('.')}). "
                 "Pipe WAV, or bare samples with --raw-rate."
             ) from None
+
+
+def _unreadable(error: Any) -> FileError:
+    return FileError(
+        f"cannot be read as audio ({error.error_string.rstrip('.')}). "
+        "Convert it to WAV, FLAC, MP3, Ogg, MP4 or WebM."
+    )
 
 
 def _missing_length(stream: IO[bytes]) -> int | None:

@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from itertools import chain, islice
@@ -32,8 +32,9 @@ _log = logging.getLogger(__name__)
 _zip_lock = threading.Lock()
 _ENDINGS = {".wav", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".au", ".caf"}
 _ENDINGS |= {".sph", ".w64", ".rf64", ".npy"}
-# Audio that we cannot read is listed all the same, to be reported rather than passed over.
-_ENDINGS |= {".m4a", ".aac", ".wma", ".mp4", ".webm"}
+_ENDINGS |= {".m4a", ".m4b", ".aac", ".wma", ".amr", ".3gp", ".mka"}
+_ENDINGS |= {".mp4", ".m4v", ".mov", ".webm", ".mkv", ".avi"}
+_SIDES = {"A": "0", "B": "1"}
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,14 @@ Corpus = Iterable[Utterance]
 """A list, unless it is a table that can be read only once."""
 
 
-def open_corpus(source: Any, *, pipes: bool = True) -> Corpus:
-    """From an INPUT of the command line, a mapping of keys to either, or several of them."""
+def open_corpus(source: Any, *, pipes: bool = True, each_channel: bool = False) -> Corpus:
+    """From an INPUT of the command line, a mapping of keys to either, or several of them.
+
+    With `each_channel`, a recording KEY of several channels becomes KEY-0, KEY-1 and so on.
+    """
+    if each_channel:
+        corpus = open_corpus(source, pipes=pipes)
+        return _by_channel(corpus) if isinstance(corpus, list) else corpus
     if isinstance(source, str) and is_specifier(source):
         table = read_table(source, MATRIX, pipes=pipes)
         return _unique(_held(key, f"{source}, utterance {key}", m) for key, m in table)
@@ -174,6 +181,25 @@ def _with_speakers(utterances: list[Utterance], names: Mapping[str, object]) -> 
     ]
 
 
+def _by_channel(whole: list[Utterance]) -> list[Utterance]:
+    """Each channel has a speaker of its own."""
+    counts: dict[Path | str, int] = {}
+    utterances, names = [], dict[str, object]()
+    for utterance in whole:
+        audio, count = utterance.content, 1
+        if isinstance(audio, Audio) and audio.channel is None:
+            with suppress(FileError):  # Decoding it will report the fault, and go on.
+                count = counts[audio.source] = counts.get(audio.source) or audio.channels()
+        if count == 1 or not isinstance(audio, Audio):
+            utterances.append(utterance)
+            continue
+        for channel in range(count):
+            key, place = f"{utterance.key}-{channel}", f"{utterance.place}, channel {channel}"
+            utterances.append(Utterance(key, place, replace(audio, channel=channel, speaker=None)))
+            names[key] = audio.speaker and (audio.speaker.identity, channel)
+    return _with_speakers(list(_unique(utterances)), names)
+
+
 def _file(path: Path) -> Utterance:
     key = "_".join(path.stem.split())  # A key ends at white space wherever it is written.
     if path.suffix == ".npy":
@@ -222,19 +248,23 @@ def _data_folder(folder: Path, pipes: bool) -> list[Utterance]:
     utterances, names = [], dict[str, object]()
     for key, line in read_keyed_lines(segments).items():
         try:
-            name, first, last = split_fields(line)
+            name, first, last, *more = split_fields(line)
+            (channel,) = [int(_SIDES.get(field, field)) for field in more] or [-1]
             start, end = float(first), math.inf if float(last) == -1 else float(last)
-            if not 0 <= start <= end or start == math.inf:
+            if not 0 <= start <= end or start == math.inf or channel < -1:
                 raise ValueError
         except ValueError:
-            raise FileError(f"{segments}: {key} needs a recording, a start and an end") from None
+            raise FileError(
+                f"{segments}: {key} needs a recording, a start and an end, and may have a channel"
+            ) from None
         if name not in recordings:
             raise FileError(f"{segments}: {key} is from {name}, which wav.scp lacks")
         whole = recordings[name].content
         assert isinstance(whole, Audio)
         place = f"{recordings[name].place}, segment {key}"
-        utterances.append(Utterance(key, place, replace(whole, start=start, end=end)))
-        names[key] = speakers.get(key) or (name,)
+        part = replace(whole, start=start, end=end, channel=None if channel < 0 else channel)
+        utterances.append(Utterance(key, place, part))
+        names[key] = speakers.get(key) or (name, channel)
     return _with_speakers(utterances, names)
 
 
