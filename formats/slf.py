@@ -5,11 +5,12 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import quote, unquote
 
 import numpy as np
 
 from leanbeam.formats.errors import FileError, located
-from leanbeam.formats.io.text import read_lines
+from leanbeam.formats.io.text import read_lines, split_fields
 from leanbeam.formats.lattices import LatticeArrays
 
 FRAME_SHIFT = 0.01
@@ -67,11 +68,11 @@ def _number(text: str) -> float:
     return number
 
 
-def _unescaped(text: str) -> str:
+def _unescaped(text: str, errors: str) -> str:
     def byte(match: re.Match[bytes]) -> bytes:
         return bytes([int(match[1], 8)]) if len(match[1]) == 3 else match[1]
 
-    return _ESCAPE.sub(byte, text.encode()).decode()
+    return _ESCAPE.sub(byte, text.encode()).decode(errors=errors)
 
 
 def _fields(line: str) -> Iterator[tuple[str, str]]:
@@ -79,8 +80,21 @@ def _fields(line: str) -> Iterator[tuple[str, str]]:
     while at < len(line) and not line[at:].lstrip().startswith("#"):
         if not (match := _FIELD.match(line, at)):
             raise ValueError
-        yield _SHORT.get(match[1], match[1]), _unescaped(match[3] or match[4] or "")
+        name, value = _SHORT.get(match[1], match[1]), match[3] or match[4] or ""
+        yield name, _unescaped(value, "surrogateescape" if name == "U" else "strict")
         at = match.end()
+
+
+def file_stem(key: str) -> str:
+    """Whatever the key, a name that stays within its folder."""
+    return quote(key, safe="", errors="surrogateescape")
+
+
+def key_of(path: Path) -> str:
+    """The key that gave the file its name, or else its name."""
+    stem = Path(path.name.removesuffix(".gz")).stem
+    key = unquote(stem, errors="surrogateescape")
+    return "_".join(split_fields(key if file_stem(key) == stem else stem))
 
 
 def read_slf(path: Path) -> Slf:
@@ -152,7 +166,9 @@ def _lattice(found: _Fields) -> Slf:
 
 
 def _escaped(text: str) -> str:
-    return re.sub(r"""[\x00-\x20\\="]|^'""", lambda match: f"\\{ord(match[0]):03o}", text)
+    """A key may hold bytes of a file's name that are not UTF-8, as surrogates."""
+    special = r"""[\x00-\x20\\="\udc80-\udcff]|^'"""
+    return re.sub(special, lambda match: f"\\{ord(match[0]) & 0xFF:03o}", text)
 
 
 def slf_text(

@@ -1,6 +1,7 @@
 """Words with times, written as text with or without its key, CTM, JSON or SRT."""
 
 import json
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -10,6 +11,9 @@ FORMATS = ("text", "plain", "ctm", "json", "srt")
 _CUE_CHARACTERS = 42
 _CUE_SECONDS = 6.0
 _CUE_PAUSE = 0.7
+# SRT has no escapes: players show &lt; as it stands. An unseen word joiner breaks up markup.
+_MARKUP = re.compile(r"<|--(?=>)|\{(?=\\|\w:)")
+_WORD_JOINER = "\u2060"
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,10 +41,13 @@ def render(form: str, key: str, words: Sequence[Word], **details: object) -> str
 
 
 def subtitles(words: Sequence[Word], first_number: int) -> list[str]:
-    return [
-        f"{number}\n{_clock(cue[0].start)} --> {_clock(cue[-1].end)}\n{_text(cue)}\n\n"
-        for number, cue in enumerate(_cues(words), first_number)
-    ]
+    return [cue(number, group) for number, group in enumerate(_cues(words), first_number)]
+
+
+def cue(number: int, words: Sequence[Word]) -> str:
+    """One subtitle of an SRT file."""
+    text = _MARKUP.sub(rf"\g<0>{_WORD_JOINER}", _text(words))
+    return f"{number}\n{_clock(words[0].start)} --> {_clock(words[-1].end)}\n{text}\n\n"
 
 
 def as_json(words: Sequence[Word], name: str = "word") -> list[dict[str, object]]:
@@ -61,18 +68,18 @@ def _text(words: Sequence[Word]) -> str:
 
 
 def _cues(words: Sequence[Word]) -> Iterator[list[Word]]:
-    cue: list[Word] = []
+    group: list[Word] = []
     for word in words:
-        if cue and (
-            word.start - cue[-1].end > _CUE_PAUSE
-            or word.end - cue[0].start > _CUE_SECONDS
-            or len(_text([*cue, word])) > _CUE_CHARACTERS
+        if group and (
+            word.start - group[-1].end > _CUE_PAUSE
+            or word.end - group[0].start > _CUE_SECONDS
+            or len(_text([*group, word])) > _CUE_CHARACTERS
         ):
-            yield cue
-            cue = []
-        cue.append(word)
-    if cue:
-        yield cue
+            yield group
+            group = []
+        group.append(word)
+    if group:
+        yield group
 
 
 def _clock(seconds: float) -> str:
