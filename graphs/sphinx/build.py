@@ -2,13 +2,12 @@
 
 from leanbeam.formats.errors import OptionError
 from leanbeam.formats.lexicon import read_lexicon
-from leanbeam.formats.lm.reading import read_language_model
 from leanbeam.formats.openfst import from_pywrapfst
 from leanbeam.formats.sphinx_model import SphinxModel
 from leanbeam.graphs import transducers
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.hmms import NOISE_COST, SILENCE_COST, Position
-from leanbeam.graphs.ngram import compile_ngram
+from leanbeam.graphs.lm.loading import language_model
 from leanbeam.graphs.options import GraphOptions
 from leanbeam.graphs.parts import Settings
 from leanbeam.graphs.sphinx.triphones import Triphones
@@ -23,16 +22,16 @@ CONFIDENCE = [1.0, 0.52, -0.98]
 
 
 def sphinx_graph(sphinx: SphinxModel, options: GraphOptions) -> Graph:
-    lexicon_path, lm_path = options.lexicon or sphinx.lexicon, options.lm or sphinx.lm
-    if lexicon_path is None or lm_path is None:
-        raise OptionError(
-            f"{sphinx.name} has no words of its own. Give a lexicon and a language model."
-        )
-    triphones, order = Triphones(sphinx, options.cross_word is not False), options.order
+    lexicon_path = options.lexicon or sphinx.lexicon
+    triphones = Triphones(sphinx, options.cross_word is not False)
+    lacking = f"{sphinx.name} has no words of its own. Give a lexicon and a language model."
+    if lexicon_path is None:
+        raise OptionError(lacking)
     pronunciations = read_lexicon(lexicon_path, triphones.base_phones)
-    tables = read_language_model(lm_path)
-    vocabulary = match_vocabulary(pronunciations, tables, warn=bool(options.lexicon or options.lm))
-    ngram = compile_ngram(tables, order)
+    lm = language_model(options, sphinx.lm, [entry.word for entry in pronunciations])
+    if lm is None:
+        raise OptionError(lacking)
+    vocabulary = match_vocabulary(pronunciations, lm, warn=bool(options.lexicon or options.lm))
     settings = Settings(
         model=sphinx.name,
         num_units=triphones.num_units,
@@ -42,13 +41,9 @@ def sphinx_graph(sphinx: SphinxModel, options: GraphOptions) -> Graph:
         beam=BEAM,
         confidence=CONFIDENCE,
         phones=triphones.base_phones,
-        source={
-            "lexicon": lexicon_path.name,
-            "lm": lm_path.name,
-            "order": len(tables.orders[:order]),
-        },
+        source={"lexicon": lexicon_path.name, **lm.source},
     )
-    del tables, pronunciations
+    del pronunciations
     unigram = transducers.unigram_fst(
         (vocabulary.unigram_costs + vocabulary.surcharge)[1:].tolist()
     )
@@ -57,7 +52,7 @@ def sphinx_graph(sphinx: SphinxModel, options: GraphOptions) -> Graph:
         hclg,
         triphones.hmms,
         vocabulary.words,
-        ngram,
+        lm.history,
         vocabulary.lm_words,
         vocabulary.unigram_costs,
         settings,
