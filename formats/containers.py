@@ -49,8 +49,9 @@ class Track:
         while held < count and (block := next(self._blocks, None)) is not None:
             blocks.append(block)
             held += len(block)
-        samples, self._left_over = np.split(np.concatenate(blocks), [count])
-        return samples
+        samples: FloatArray = np.concatenate(blocks)
+        self._left_over = samples[count:]
+        return samples[:count]
 
     def _from(self, first: int) -> Iterator[FloatArray]:
         position, rate = None if first else 0, self.samplerate
@@ -72,7 +73,8 @@ class Track:
             if form != (form := (frame.format.name, frame.layout.name, frame.rate)):
                 converter = av.AudioResampler("flt", self._layout, self.samplerate)
             for converted in converter.resample(frame):
-                yield frame.time, converted.to_ndarray().reshape(-1, self.channels)
+                samples = np.asarray(converted.to_ndarray(), np.float32)
+                yield frame.time, samples.reshape(-1, self.channels)
 
 
 @contextmanager
