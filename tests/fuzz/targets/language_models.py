@@ -4,7 +4,7 @@ import gzip
 import shutil
 
 import numpy as np
-from fuzz.targets.common import PHONE_LM, search, write
+from fuzz.targets.common import PHONE_LM, STORED, search, write
 from support import random_arpa
 
 import leanbeam
@@ -26,4 +26,32 @@ def sphinx_lm(folder):
     return lambda path: core_history(compile_ngram(read_language_model(path)))
 
 
-TARGETS = [arpa, sphinx_lm]
+def kenlm_binary(folder):
+    for path in (STORED / "kenlm").glob("*.bin"):
+        shutil.copy(path, folder)
+
+    def read(path):
+        graph = leanbeam.build_graph(tokens=list("_|abc"), lm=path)
+        search(graph, word_penalty=-5)
+
+    return read
+
+
+def sentences(folder):
+    write(folder, typed="Ab, ba! A-b.\n“Dr. Cab” 3.5 打开。\n", keyed="u1 a b\nu2 cab\nu3 <s> b\n")
+
+    def read(path):
+        for lm in (None, STORED / "kenlm/trie.bin"):
+            search(leanbeam.build_graph(tokens=list("_|abc"), lm=lm, text=path))
+
+    return read
+
+
+def graph_with_a_mixture(folder):
+    write(folder, _text="a cab\nb a")
+    parts = {"lm": STORED / "kenlm/compressed.bin", "text": folder / "_text"}
+    leanbeam.build_graph(tokens=list("_|abc"), **parts).save(folder)
+    return lambda path: search(leanbeam.Graph.load(folder), word_penalty=-5)
+
+
+TARGETS = [arpa, sphinx_lm, kenlm_binary, sentences, graph_with_a_mixture]

@@ -6,6 +6,7 @@ import numpy as np
 import soundfile
 from fuzz.targets.common import STORED, search, write
 from support import tiny_ctc
+from support.containers import write_container
 
 import leanbeam
 from leanbeam.decoder.acoustics.sphinx.features import FrontEnd, feature_blocks
@@ -19,7 +20,7 @@ from leanbeam.formats.sphinx_model import SphinxModel
 def data_folder(folder):
     soundfile.write(folder / "_a.wav", np.zeros(800), 8000)
     (folder / "wav.scp").write_text(f"a {folder}/_a.wav\nb {folder}/_a.wav\n")
-    write(folder, segments="one a 0 0.05\ntwo b 0.05 -1\n", text="one THE CAT\ntwo NEW YORK\n")
+    write(folder, segments="one a 0 0.05\ntwo b 0.05 -1 0\n", text="one THE CAT\ntwo NEW YORK\n")
     graph = leanbeam.Graph.load(STORED / "v1/ctc-graph")
 
     def read(path):
@@ -54,4 +55,17 @@ def audio(folder):
     return read
 
 
-TARGETS = [data_folder, audio]
+def containers(folder):
+    samples = np.random.default_rng(0).normal(0, 0.1, (30000, 2)).astype(np.float32)
+    for name in ("a.m4a", "a.mp4", "a.webm"):
+        write_container(folder / name, samples)
+
+    def read(path):
+        with located(path):
+            for audio in (Audio(path), Audio(path, 0.55, channel=1)):
+                list(audio.blocks(16000))
+
+    return read
+
+
+TARGETS = [data_folder, audio, containers]
