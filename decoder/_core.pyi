@@ -214,6 +214,7 @@ class TimeDelayNetwork:
 
 class TimeDelayStream:
     def __init__(self, network: TimeDelayNetwork, /) -> None: ...
+    def restart(self) -> None: ...
     def accept(self, frames: _Array, /) -> _Array: ...
 
 class OnlineCmvn:
@@ -234,7 +235,12 @@ class IvectorExtractor:
         /,
     ) -> None: ...
     def accumulate(
-        self, selecting: _Array, features: _Array, linear: _Array, quadratic: _Array
+        self,
+        selecting: _Array,
+        features: _Array,
+        weights: _Array,
+        linear: _Array,
+        quadratic: _Array,
     ) -> float: ...
     def solve(
         self, quadratic: _Array, diagonal: float, linear: _Array, iterations: int, x: _Array
