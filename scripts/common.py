@@ -55,6 +55,9 @@ confidence_option = click.option(
     default=True,
     help="ctm and json give each word a confidence, which takes a lattice.",
 )
+each_channel_option = click.option(
+    "--each-channel", is_flag=True, help="Decode the channels apart, as KEY-0, KEY-1 and so on."
+)
 no_pipes_option = click.option(
     "--no-pipes", is_flag=True, help="Refuse lines of wav.scp or an scp file that run a command."
 )

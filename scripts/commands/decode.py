@@ -57,6 +57,7 @@ def job_of_n(text: str) -> tuple[int, int]:
 @click.option("--part", type=job_of_n, metavar="JOB/N", help="Decode only this part of INPUT.")
 @common.jobs_option
 @common.scheduler_option
+@common.each_channel_option
 @common.no_pipes_option
 def command(
     graph_folder: Path,
@@ -72,6 +73,7 @@ def command(
     part: tuple[int, int] | None,
     jobs: int,
     scheduler: str | None,
+    each_channel: bool,
     no_pipes: bool,
     **search: Any,
 ) -> None:
@@ -94,7 +96,9 @@ def command(
         Rescorer(decoder.graph, confidence=confidence, **second) if second or confidence else None
     )
     passes = Passes(decoder, form, rescorer, not second, keeps_lattice=bool(lattices))
-    corpus = part_of(open_corpus(source, pipes=not no_pipes), *part or (1, 1))
+    corpus = part_of(
+        open_corpus(source, pipes=not no_pipes, each_channel=each_channel), *part or (1, 1)
+    )
     for path in filter(None, (stats, output)):  # Before waiting for a cluster.
         check_writable(path)
     with common.reporting() as progress:

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import click
 
@@ -18,6 +17,7 @@ from leanbeam.formats.errors import FileError, MismatchError, OptionError, locat
 from leanbeam.formats.io.files import write_text
 from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE
 from leanbeam.formats.kaldi.tables import is_specifier, write_table
+from leanbeam.formats.slf import file_stem, key_of
 from leanbeam.formats.symbols import read_symbols
 from leanbeam.formats.transcripts import render
 from leanbeam.graphs.graph import Graph
@@ -43,14 +43,14 @@ def _stored(source: str, words: list[str] | None) -> Iterator[_Stored]:
     if not (files or path.is_file()):
         raise FileError(f"{source}: not a Kaldi table such as ark:lat.ark, nor any SLF file")
     for file in files or [path]:
-        key = "_".join(Path(file.name.removesuffix(".gz")).stem.split())
+        key = key_of(file)
         yield _Stored(key, f"utterance {key}", file)
 
 
 def _file_for(folder: Path, key: str, ending: str) -> Path:
     with located(folder):
         folder.mkdir(parents=True, exist_ok=True)
-    return folder / (quote(key, safe="", errors="surrogateescape") + ending)
+    return folder / (file_stem(key) + ending)
 
 
 @click.command()

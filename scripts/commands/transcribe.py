@@ -42,6 +42,7 @@ from leanbeam.scripts.signals import ending_at_once
 @common.format_option
 @common.confidence_option
 @common.jobs_option
+@common.each_channel_option
 @common.no_pipes_option
 def command(
     sources: tuple[str, ...],
@@ -55,6 +56,7 @@ def command(
     form: str,
     confidence: bool,
     jobs: int,
+    each_channel: bool,
     no_pipes: bool,
     **search: Any,
 ) -> None:
@@ -72,7 +74,15 @@ def command(
     live = sources == ("-",)
     if not live and ("-" in sources or raw_rate):
         raise click.UsageError("- must be the only INPUT, and --raw-rate needs it")
-    corpus = unique_keys([open_corpus(name, pipes=not no_pipes) for name in sources if not live])
+    if live and each_channel:
+        raise click.UsageError("--each-channel needs files, and not a pipe")
+    corpus = unique_keys(
+        [
+            open_corpus(name, pipes=not no_pipes, each_channel=each_channel)
+            for name in sources
+            if not live
+        ]
+    )
     options = GraphOptions(lexicon, lm, language=language, text=text, text_weight=text_weight)
     with ending_at_once():
         graph = cached_graph(model, options)

@@ -30,7 +30,8 @@ class Sphinx:
     def build_graph(self, options: GraphOptions) -> Graph:
         from leanbeam.graphs.sphinx.build import sphinx_graph
 
-        options.allow_only("lexicon", "lm", "order", "cross_word", given="a Sphinx model")
+        allowed = "lexicon", "lm", "text", "text_weight", "order", "cross_word"
+        options.allow_only(*allowed, given="a Sphinx model")
         return sphinx_graph(self.files, options)
 
     def load_scorer(self) -> Scorer:
