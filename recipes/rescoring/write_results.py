@@ -1,4 +1,4 @@
-"""Fill in the tables and the plots of docs/results/rescoring.md.
+"""Fill in the tables and the plots of docs/results/rescoring.md, and print the full ones.
 
 Usage: write_results.py TEXT WORK DOCS
 """
@@ -43,8 +43,7 @@ class Results:
         return [f"{milliseconds:.1f}", *(f"{figure:.2f}" for figure in (accuracy, *paper))]
 
     def gains(self) -> str:
-        heading = "First pass", "WER", "Second pass", "WER", "Change, points", "Fewer errors"
-        rows = [(*heading, "Time over the first's")]
+        rows = [("First pass", "WER", "Second pass", "Change, points", "Time")]
         for system, first, label, second, name in (
             (self.sphinx, "bigram", "en-us bigram", "best-path", "trigram, best path"),
             (self.sphinx, "bigram", "en-us bigram", "segmented", "trigram, segmented"),
@@ -54,15 +53,13 @@ class Results:
         ):
             before, after = system[first], system[second]
             change = difference(after["errors"], before["errors"], self.lengths)
-            fewer = percent(1 - self.wer(after) / self.wer(before), 1)
             time = f"{sum(after['seconds']) / sum(before['seconds']):.3g}"
-            rates = percent(self.wer(before)), name, percent(self.wer(after))
-            rows.append((label, *rates, change, fewer, time))
+            rows.append((label, percent(self.wer(before)), name, change, time))
         return markdown(rows)
 
     def lists(self) -> str:
         plain = self.sphinx["plain lists"]
-        rows = [("Lists", "Oracle WER", "Lower by", "Size in words", "Paper: oracle WER")]
+        rows = [("Lists", "Oracle WER", "Size in words", "Paper: oracle WER")]
         for name, paper in (
             ("plain lists", "8.4%"),
             ("segmented lists", "7.3%"),
@@ -70,8 +67,7 @@ class Results:
         ):
             row = self.sphinx[name]
             size = percent(sum(row["words"]) / sum(plain["words"]), 1) if "words" in row else "–"
-            lower = percent(1 - self.wer(row) / self.wer(plain), 0)
-            rows.append((name, percent(self.wer(row)), lower, size, paper))
+            rows.append((name, percent(self.wer(row)), size, paper))
         return markdown(rows)
 
     def table1(self) -> str:
@@ -87,7 +83,14 @@ class Results:
             rows.append([str(10 * options["free_frames"]), *self.beside(options, *paper)])
         return markdown(rows)
 
+    def searches(self) -> str:
+        """The page's columns of Table 3."""
+        return markdown([[row[column] for column in (0, 1, 2, 4, 5)] for row in self._table3()])
+
     def table3(self) -> str:
+        return markdown(self._table3())
+
+    def _table3(self) -> list[list[str]]:
         first = f"{100 * (1 - self.wer(self.sphinx['rough'])):.2f}"
         ours = self.sphinx[settings.name(settings.TABLE_3["shortest-first"][0])]["errors"]
         rows = [["Search", *OURS_AND_PAPER, "Errors above shortest-first", "No result"]]
@@ -96,7 +99,7 @@ class Results:
             row = self.sphinx[settings.name(options)]
             more = "–" if row["errors"] == ours else difference(row["errors"], ours, self.lengths)
             rows.append([label, *self.beside(options, *paper), more, str(sum(row["lost"]))])
-        return markdown(rows)
+        return rows
 
     def confidences(self) -> str:
         rows = [("Graph", "Words right", "Mean confidence", "Normalised cross-entropy")]
@@ -135,6 +138,6 @@ class Results:
 
 if __name__ == "__main__":
     results, docs = Results(Path(sys.argv[1]), Path(sys.argv[2])), Path(sys.argv[3])
-    names = "gains", "lists", "table1", "table2", "table3", "confidences", "growth"
+    names = "gains", "lists", "searches", "confidences", "table1", "table2", "table3", "growth"
     fill_page(docs / "results/rescoring.md", {name: getattr(results, name)() for name in names})
     results.plot(docs / "results/rescoring.png")
