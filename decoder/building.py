@@ -5,11 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from leanbeam.decoder.acoustics.families import find_model
-from leanbeam.formats.errors import OptionError
+from leanbeam.formats.errors import OptionError, located
 from leanbeam.formats.io.files import PathLike
 from leanbeam.formats.sphinx_model import EN_US
 from leanbeam.formats.tokens import TokenSource
 from leanbeam.graphs.ctc.build import ctc_graph
+from leanbeam.graphs.epsilon_cycles import check_epsilon_cycles
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.kaldi.static import import_graph
 from leanbeam.graphs.kaldi.tree import tree_graph
@@ -82,6 +83,8 @@ def build_graph(
     if hclg and transition_model and words:
         _refuse_others(parts, "hclg", "transition_model", "words")
         graph = import_graph(hclg, transition_model, Path(words))
+        with located(hclg):
+            check_epsilon_cycles(graph.fst)
     elif tree and transition_model and lang:
         language_parts = "lm", "text", "text_weight", "order"
         _refuse_others(

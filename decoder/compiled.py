@@ -14,6 +14,7 @@ from leanbeam.decoder.words import WordReader
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import FileError, core_errors, located
 from leanbeam.formats.openfst import Automaton
+from leanbeam.graphs.epsilon_cycles import check_epsilon_cycles
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.positions import phone_stages, state_depths
 
@@ -58,6 +59,16 @@ def _arrays_of(fst: Automaton) -> _core.GraphArrays:
     return arrays
 
 
+def _add_look_ahead(arrays: _core.GraphArrays, graph: Graph) -> None:
+    if not graph.can_look_ahead:
+        raise FileError("it has no phones to look ahead with")
+    if graph.hmms.has_stages:
+        arrays.set_stages(*phone_stages(graph))
+        return
+    loop_of_hmm, loops, entries = graph.hmm_bigram
+    arrays.set_bigram(loop_of_hmm, int_rows(loops), int_rows(entries))
+
+
 def compile_graph(graph: Graph, offsets: FloatArray, options: SearchOptions) -> CompiledGraph:
     fst, hmms, ctc, scale = graph.fst, graph.hmms, graph.ctc, options.acoustic_scale
     with located(graph.name), core_errors(FileError):
@@ -74,11 +85,10 @@ def compile_graph(graph: Graph, offsets: FloatArray, options: SearchOptions) -> 
         lm = core_history(graph.ngram) if graph.ngram else None
         arrays.set_words(lm, graph.lm_words, graph.unigram_costs)
         if options.look_ahead:
-            if not graph.can_look_ahead:
-                raise FileError("it has no phones to look ahead with")
-            arrays.set_stages(*phone_stages(graph))
+            _add_look_ahead(arrays, graph)
         if ctc:
             arrays.set_ctc(ctc.blank, -1 if ctc.separator is None else ctc.separator, ctc.regions)
         costs = _core.CostOptions(scale, options.word_penalty, LM_SLACK)
         core = _core.CompiledGraph(arrays, offsets, costs)
+        check_epsilon_cycles(fst)
     return CompiledGraph(graph, core, WordReader.of_lattices(graph))

@@ -5,8 +5,9 @@ import os
 import threading
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from leanbeam.decoder.jobs.workers import check_jobs
 from leanbeam.decoder.lattice.recorded import from_recording
 from leanbeam.decoder.options import SearchOptions
 from leanbeam.decoder.pruning.config import Config
-from leanbeam.decoder.pruning.weights import Crowd, Pruning
+from leanbeam.decoder.pruning.weights import Crowd, Pruning, chain_pruning
 from leanbeam.decoder.result import Partial, Result, partial_result, result_of
 from leanbeam.decoder.stream import Stream
 from leanbeam.decoder.words import WordReader
@@ -32,11 +33,18 @@ class _PerThread(threading.local):
     stream: Stream | None = None
 
 
+def _weights(named: Pruning | PathLike | Literal[False] | None, graph: Graph) -> Pruning | None:
+    if named is None and graph.settings.chain_pruning:
+        return chain_pruning(graph)
+    return Pruning.load(named) if isinstance(named, str | os.PathLike) else named or None
+
+
 class Decoder:
     """Finds the best words for scores or audio. Threads may share one.
 
     A setting that is not given comes from the pruning weights, the config or the graph.
-    `SearchOptions` says what each means.
+    `SearchOptions` says what each means. A chain graph has weights built in, which `pruning=False`
+    turns off.
     """
 
     _traces = False
@@ -45,7 +53,7 @@ class Decoder:
         self,
         graph: Graph | PathLike,
         *,
-        pruning: Pruning | PathLike | None = None,
+        pruning: Pruning | PathLike | Literal[False] | None = None,
         beam: float | None = None,
         min_active: int | None = None,
         max_active: int | None = None,
@@ -59,13 +67,17 @@ class Decoder:
         config: Config | PathLike | None = None,
     ) -> None:
         self.graph = graph if isinstance(graph, Graph) else Graph.load(graph)
-        self.pruning = Pruning.load(pruning) if isinstance(pruning, str | os.PathLike) else pruning
+        self.pruning = _weights(pruning, self.graph)
         config = (
             Config.load(config) if isinstance(config, str | os.PathLike) else config or Config()
         )
         defaults = self.pruning or self.graph.settings
         if beam is None:
-            beam = self.pruning.beam if self.pruning else config.beam or defaults.beam
+            beam = defaults.beam if pruning else config.beam or defaults.beam
+        if min_active is None:
+            min_active = defaults.min_active
+        if max_active is None:
+            max_active = config.max_active or (self.pruning.max_active if self.pruning else None)
         if token_beam is None:
             token_beam = self.graph.settings.token_beam or math.inf
         self.options = SearchOptions(
@@ -77,7 +89,7 @@ class Decoder:
             rival=self.pruning.rival if self.pruning else 0.0,
             config=config,
             min_active=self.graph.settings.min_active if min_active is None else min_active,
-            max_active=config.max_active if max_active is None else max_active,
+            max_active=max_active,
             lattice_beam=lattice_beam,
             token_beam=token_beam,
             unknown_penalty=unknown_penalty,
@@ -198,6 +210,15 @@ class TracingDecoder(Decoder):
     """Its lattices have the trace that training needs, which slows the search."""
 
     _traces = True
+
+
+def with_options(decoder: Decoder, **options: Any) -> Decoder:
+    """A decoder that shares the compiled graph. Only options that are not folded into that may
+    change: beams, limits, and the weights that are no arc's."""
+    other = object.__new__(type(decoder))
+    vars(other).update(vars(decoder), _thread=_PerThread())
+    other.options = replace(decoder.options, **options)
+    return other
 
 
 def cut_here(decoder: Decoder) -> Result:

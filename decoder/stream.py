@@ -40,7 +40,7 @@ class Stream:
         smooths = config.time_smoothing or config.context_smoothing
         self._smoother = Smoother(graph, config) if smooths else None
         self._needs_every_score = bool(smooths) or options.token_beam < math.inf
-        self._delay = _core.LOOK_AHEAD_DELAY if options.look_ahead else 0
+        self._delay = self._search.delay()
         self._waiting: deque[_Waiting] = deque()
         self._ahead = 0
         self.score_seconds = 0.0

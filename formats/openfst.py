@@ -35,6 +35,12 @@ class Automaton:
     def sources(self) -> IntArray:
         return np.repeat(np.arange(self.num_states, dtype=np.int32), np.diff(self.first_arc))
 
+    def arcs_from(self, states: IntArray) -> tuple[IntArray, IntArray]:
+        """The numbers of these states' arcs, one state after another, and how many each has."""
+        first = self.first_arc[states]
+        counts = self.first_arc[states + 1] - first
+        return np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum()), counts
+
     def without_impossible_arcs(self) -> "Automaton":
         """OpenFst's determinisation divides by an infinite cost, and may then never end."""
         return self.keeping(self.arcs["cost"] < np.inf)

@@ -57,6 +57,11 @@ class Hmms:
     stage: IntArray = field(default_factory=lambda: np.zeros(0, np.int32))
     """Where each label is one state of a phone: phone × STAGES + state, for the look-ahead."""
 
+    @property
+    def has_stages(self) -> bool:
+        """Its phones have three states or more."""
+        return self.phone_units.size + self.stage.size > 0
+
     def alignment(self, inputs: IntArray, durations: IntArray) -> IntArray:
         """A label for each frame of these arcs."""
         labels = np.repeat(self.frame_labels[inputs, 1], durations)

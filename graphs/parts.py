@@ -11,6 +11,7 @@ import numpy as np
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.openfst import Automaton
 from leanbeam.graphs.ctc.spelling import Ctc
+from leanbeam.graphs.hmm_bigram import HmmBigram, hmm_bigram
 from leanbeam.graphs.hmms import Hmms
 from leanbeam.graphs.lm.histories import HistoryModel
 
@@ -29,6 +30,8 @@ class Settings:
     beam: float
     min_active: int = 0
     token_beam: float | None = None
+    chain_pruning: bool = False
+    """Unless other weights are named, it is searched with those that suit any chain graph."""
     confidence: list[float] = field(default_factory=list)
     """The posterior scale, slope and shift that turn a word's posterior into its confidence."""
     rescoring: dict[str, list[float]] = field(default_factory=dict)
@@ -71,7 +74,11 @@ class GraphParts:
 
     @property
     def can_look_ahead(self) -> bool:
-        return self.hmms.phone_units.size + self.hmms.stage.size > 0
+        return self.hmms.has_stages or (self.hmms.units.shape[1] == 1 and not self.ctc)
+
+    @cached_property
+    def hmm_bigram(self) -> HmmBigram:
+        return hmm_bigram(self.fst, self.hmms)
 
     def word_number(self, text: str) -> int:
         """0 if there is no such word in any case."""

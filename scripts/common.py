@@ -36,6 +36,12 @@ text_weight_option = click.option(
 language_option = click.option(
     "--language", metavar="CODE", help="For a model with tokens for each language, such as MMS."
 )
+pruning_option = click.option(
+    "--pruning",
+    type=PATH,
+    callback=lambda _, __, path: False if path == Path("none") and not path.exists() else path,
+    help="Weights from 'leanbeam fit', or 'none' for the plain beam.",
+)
 hotwords_option = click.option(
     "--hotwords", type=PATH, help="Words and phrases to favour, one on each line. For CTC."
 )

@@ -85,6 +85,8 @@ class Config:
     def load(cls, path: PathLike) -> "Config":
         with located(path):
             stored = _read_json(Path(path))
+            if isinstance(stored, dict) and not stored.keys() & {"format", "format_version"}:
+                stored |= {"format": _FORMAT, "format_version": 1}  # As a person writes one.
             check_version(stored, _FORMAT, _FORMAT_VERSION)
             del stored["format"], stored["format_version"]
             known = [f.name for f in fields(cls)]

@@ -13,13 +13,21 @@ from leanbeam.formats.io.files import PathLike
 from leanbeam.formats.io.versioned import load_npz, save_npz
 from leanbeam.formats.sphinx_model import EN_US
 from leanbeam.graphs.graph import Graph
+from leanbeam.graphs.hmms import Position
+from leanbeam.graphs.positions import label_kinds
 
 ARC_FEATURES = ("arc", "node", "isym")
 """Those that depend on the arc alone, and fold into one offset for it."""
 SHIPPED = Path(__file__).parents[1] / "en-us.npz"
+LEAST_ACTIVE, MOST_ACTIVE = 20, 7000
+"""With a bigram's look-ahead, whose few hypotheses are worth as much as Kaldi's 200."""
+_CHAIN_OFFSETS = (0.3, 0.9, -0.2, 0.3, 1.4, 1.1)
+"""For each Position, and for arcs without input. Chosen on the tune sets of two chain models, and
+raised alike until a beam is a little more accurate with them than without."""
 _FORMAT = "leanbeam pruning"
-_FORMAT_VERSION = 2
+_FORMAT_VERSION = 3
 _SETTINGS = ("beam", "acoustic_scale", "word_penalty", "look_ahead", "rival")
+_LIMITS = ("min_active", "max_active")
 
 
 class Crowd(NamedTuple):
@@ -65,6 +73,9 @@ class Pruning:
     crowd: Crowd = field(default_factory=Crowd)
     rival: float = 0.0
     """The weight of the distance to the best history in the same state."""
+    min_active: int | None = None
+    max_active: int | None = None
+    """The limits on hypotheses that go with the weights. None leaves them to the graph."""
 
     @classmethod
     def plain(cls, graph: Graph, beam: float, look_ahead: float = 0.0) -> "Pruning":
@@ -92,7 +103,7 @@ class Pruning:
     def save(self, path: PathLike) -> None:
         header = {
             "fingerprint": self.fingerprint,
-            **{name: getattr(self, name) for name in _SETTINGS},
+            **{name: getattr(self, name) for name in (*_SETTINGS, *_LIMITS)},
             "crowd": self.crowd._asdict(),
             "report": dict(self.report),
         }
@@ -107,21 +118,40 @@ class Pruning:
                 raise KeyError
             if header["format_version"] == 1:
                 header |= {"rival": 0, "crowd": {}}
-            settings = {name: float(header[name]) for name in _SETTINGS}
+            settings: dict[str, Any] = {name: float(header[name]) for name in _SETTINGS}
             crowd = Crowd(**{name: float(value) for name, value in header["crowd"].items()})
             if not np.isfinite([*crowd, settings["rival"]]).all():
                 raise ValueError
+            for name in _LIMITS:
+                settings[name] = None if header.get(name) is None else int(header[name])
             fingerprint, report = header["fingerprint"], header["report"]
             return cls(weights, fingerprint, **settings, report=report, path=path, crowd=crowd)
-        except (AttributeError, KeyError, TypeError, ValueError):
+        except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
             raise FileError(f"{path}: the weights are damaged. Fit them again.") from None
+
+
+def chain_pruning(graph: Graph) -> Pruning:
+    """For any chain graph. Its features mean the same in all, so nothing is fitted."""
+    kinds = label_kinds(graph)
+    if not graph.hmms.position.any():  # Nothing says where its words begin.
+        kinds[1:] = Position.ONLY
+    return replace(
+        Pruning.plain(graph, graph.settings.beam, look_ahead=1),
+        weights={"isym": np.array(_CHAIN_OFFSETS, np.float32)[kinds]},
+        crowd=Crowd(weight=0.6, usual=2.2, radius=4.0),
+        rival=0.25,
+        min_active=min(graph.settings.min_active, LEAST_ACTIVE),
+        max_active=MOST_ACTIVE,
+    )
 
 
 def shipped_pruning(graph: Graph) -> Pruning | None:
     """The weights that come with leanbeam, if they are for this graph.
 
-    Another graph of the same acoustic model still gets the features that know no arcs.
+    Another graph of the en-us model still gets the features that know no arcs.
     """
+    if graph.settings.chain_pruning:
+        return chain_pruning(graph)
     if graph.settings.model != EN_US:
         return None
     shipped = Pruning.load(SHIPPED)

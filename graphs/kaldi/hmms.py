@@ -84,6 +84,7 @@ def kaldi_settings(model: TransitionModel, phones: Sequence[str] = (), **source:
         0.0,
         beam,
         min_active=200,
+        chain_pruning=bool(model.is_chain),
         phones=list(phones),
         source=source,
     )

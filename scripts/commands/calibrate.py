@@ -22,7 +22,7 @@ from leanbeam.training.evaluation.report import markdown
     help="The share of utterances whose best path each threshold keeps.",
 )
 @click.option("--beam-network", is_flag=True, help="Also train a network to set each frame's beam.")
-@click.option("--pruning", type=common.PATH, help="Calibrate for decoding with these weights.")
+@common.pruning_option
 @common.all_jobs_option
 @common.no_pipes_option
 def command(

@@ -30,7 +30,7 @@ def job_of_n(text: str) -> tuple[int, int]:
 @click.command(epilog=common.INPUT_HELP)
 @common.graph_argument
 @common.input_argument
-@click.option("--pruning", type=common.PATH, help="Weights from 'leanbeam fit'.")
+@common.pruning_option
 @click.option("--config", type=common.PATH, help="Further beams from 'leanbeam calibrate'.")
 @click.option("--beam", type=float, help="Nats. The default is the weights', or the graph's.")
 @click.option("--max-active", type=int, help="Keep at most this many hypotheses in a frame.")

@@ -26,7 +26,7 @@ _WIDER, _STEPS = 1.2, 3
 @common.input_argument
 @click.argument("text", type=common.PATH)
 @click.argument("page_file", metavar="PAGE", type=common.PATH)
-@click.option("--pruning", type=common.PATH, help="Weights from 'leanbeam fit'.")
+@common.pruning_option
 @click.option("--config", type=common.PATH, help="Further beams from 'leanbeam calibrate'.")
 @click.option("--beam", type=float, help="Nats. The default is the weights', or the graph's.")
 @click.option("--max-active", type=int, help="Keep at most this many hypotheses in a frame.")
@@ -62,7 +62,7 @@ def command(
     check_writable(page_file)
     between = np.linspace(beam, wide_beam, _STEPS + 1)[1:].round(2).tolist()
     beams = [round(0.85 * beam, 2), beam, *between]
-    limited = partial(Decoder, graph, pruning=decoder.pruning, config=decoder.options.config)
+    limited = partial(Decoder, graph, pruning=decoder.pruning or False, config=decoder.options.config)
     swept = [limited(beam=each, max_active=search["max_active"]) for each in beams[:-1]]
     swept.append(limited(beam=wide_beam, config=doctor.no_limits))
 

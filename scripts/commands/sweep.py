@@ -4,9 +4,8 @@ from pathlib import Path
 
 import click
 
-from leanbeam.decoder.decoder import Decoder
+from leanbeam.decoder.decoder import Decoder, with_options
 from leanbeam.decoder.pruning.config import Config
-from leanbeam.decoder.pruning.weights import Pruning
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.errors import Error, MismatchError, located
 from leanbeam.formats.io.files import write_text
@@ -71,14 +70,17 @@ def command(
         out_dir.mkdir(parents=True, exist_ok=True)
 
     plain_beams = sorted(beams or (round(s * graph.settings.beam, 2) for s in _PLAIN_SHARES))
-    settings = [(report.PLAIN, Decoder(graph, beam=beam)) for beam in plain_beams]
+    plain = Decoder(graph, pruning=False)
+    settings = [(report.PLAIN, with_options(plain, beam=beam)) for beam in plain_beams]
     for cap in max_active:
         name = f"max-active {cap}"
-        settings += [(name, Decoder(graph, beam=beam, max_active=cap)) for beam in plain_beams]
-    for path in pruning:
-        weights = Pruning.load(path)
-        for beam in beams or (round(share * weights.beam, 2) for share in _LEARNED_SHARES):
-            settings.append((_name(path, pruning), Decoder(graph, pruning=weights, beam=beam)))
+        settings += [(name, with_options(plain, beam=beam, max_active=cap)) for beam in plain_beams]
+    weighted = {_name(path, pruning): Decoder(graph, pruning=path) for path in pruning}
+    if graph.settings.chain_pruning:
+        weighted["built-in weights"] = Decoder(graph)
+    for name, decoder in weighted.items():
+        for beam in beams or (round(share * decoder.options.beam, 2) for share in _LEARNED_SHARES):
+            settings.append((name, with_options(decoder, beam=beam)))
     for path in config:
         own = Config.load(path).beam or graph.settings.beam
         for beam in beams or (round(share * own, 2) for share in _LEARNED_SHARES):

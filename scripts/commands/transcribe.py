@@ -30,6 +30,7 @@ from leanbeam.scripts.signals import ending_at_once
 @common.lm_option
 @common.text_option
 @common.text_weight_option
+@common.pruning_option
 @click.option("--beam", type=float, help="Nats. A wider beam is slower and loses fewer words.")
 @click.option(
     "--raw-rate",
@@ -88,7 +89,9 @@ def command(
         graph = cached_graph(model, options)
     confidence &= not live and form in common.FORMATS_WITH_CONFIDENCE
     lattice_beam = LATTICE_BEAM if confidence else None
-    decoder = Decoder(graph, pruning=shipped_pruning(graph), lattice_beam=lattice_beam, **search)
+    if search["pruning"] is None:
+        search["pruning"] = shipped_pruning(graph)
+    decoder = Decoder(graph, lattice_beam=lattice_beam, **search)
     if live:
         print_live(decoder, LiveAudio(raw_rate=raw_rate), form)
         return

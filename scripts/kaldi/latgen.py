@@ -69,7 +69,7 @@ def _utterances(
     def decoder_for(graph: Graph) -> Decoder:
         return Decoder(
             graph,
-            pruning=pruning,
+            pruning=pruning or False,
             beam=_DEFAULT_BEAM if options.beam is None and not pruning else options.beam,
             min_active=options.min_active,
             max_active=options.max_active,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,6 +46,23 @@ def arc_work(graph: Graph) -> FloatArray:
     return np.asarray(1 + tried / 25 + 0.7 * looks_up, np.float32)
 
 
+class _Classes(NamedTuple):
+    """One way of sorting arcs."""
+
+    feature: str
+    of_arc: IntArray
+    size: int
+    seen: IntArray
+    """The classes that have a weight, in `part` of Λ."""
+    of_seen_arc: IntArray
+    part: slice
+
+    def weights_of_all(self, weights: FloatArray) -> FloatArray:
+        every = np.zeros(self.size, weights.dtype)
+        every[self.seen] = weights[self.part]
+        return every
+
+
 class Objective:
     """Λ is one vector: the weights of the crowd and of rivalry, then those of classes of arcs.
 
@@ -63,21 +81,29 @@ class Objective:
         constants: Constants,
     ) -> None:
         self._graph, self._beam, self._constants = graph, beam, constants
-        self._risky = risky._replace(weight=risky.weight / risky.weight.sum())
+        risky = risky._replace(weight=risky.weight / risky.weight.sum())
+        work = arc_work(graph)[active.graph_arc]
+        # Most arcs of a large graph are in neither table, so the others are numbered anew.
+        self._seen = np.union1d(risky.graph_arc, active.graph_arc)
+        self._risky, active = (
+            table._replace(graph_arc=np.searchsorted(self._seen, table.graph_arc))
+            for table in (risky, active)
+        )
         self._crowd = Crowd(0, float(risky.crowd @ self._risky.weight), crowd_radius(graph))
         self._free = np.array([CROWD in features, RIVAL in features])
-        self._classes: list[tuple[str, IntArray, slice]] = []
+        self._classes: list[_Classes] = []
         self.size = len(self._free)
         for feature in features:
             for values, count in arc_classes(graph, feature):
-                part = slice(self.size, self.size + count)
-                self._classes.append((feature, values.astype(np.intp), part))
-                self.size += count
+                seen, of_seen_arc = np.unique(values[self._seen], return_inverse=True)
+                part = slice(self.size, self.size + len(seen))
+                self._classes.append(_Classes(feature, values, count, seen, of_seen_arc, part))
+                self.size = part.stop
         if constants.objective == "paper":
             within = active.weight * (active.deficit <= beam)
             self._active = active._replace(weight=within / max(within.sum(), 1))
         else:
-            active = active._replace(weight=active.weight * arc_work(graph)[active.graph_arc])
+            active = active._replace(weight=active.weight * work)
             gain, cost = (self._beyond(t, t.deficit)[1].sum() for t in (self._risky, active))
             self._active = active._replace(weight=active.weight * (gain / max(cost, 1e-9)))
 
@@ -92,20 +118,21 @@ class Objective:
             by_arc += np.bincount(table.graph_arc, by_row, len(offsets))
             crowd = table.crowd - np.float32(self._crowd.usual)
             gradient[:2] += self._free * [(by_row * crowd).sum(), (by_row * table.rivalry).sum()]
-        for _, values, part in self._classes:
-            gradient[part] += np.bincount(values, by_arc, part.stop - part.start)
+        for classes in self._classes:
+            gradient[classes.part] += np.bincount(classes.of_seen_arc, by_arc, len(classes.seen))
         return risk + work + zeta * float((weights**2).sum()), gradient
 
     def minimise(self, look_ahead: float) -> Pruning:
         weights = rprop(lambda w: self(w)[1], np.zeros(self.size, np.float32), EPOCHS)
         stored: dict[str, FloatArray] = {}
-        for feature, values, part in self._classes:
-            if feature in ARC_FEATURES:
-                stored[feature] = weights[part]
+        for classes in self._classes:
+            each = classes.weights_of_all(weights)
+            if classes.feature in ARC_FEATURES:
+                stored[classes.feature] = each
             else:  # Shared classes fold into the weights of their arcs.
-                stored["arc"] = stored.get("arc", 0) + weights[part][values]
+                stored["arc"] = stored.get("arc", 0) + each[classes.of_arc]
         crowd = self._crowd._replace(weight=float(weights[0]))
-        if crowd.weight > 0.1 and any(feature == SHARED for feature, *_ in self._classes):
+        if crowd.weight > 0.1 and any(classes.feature == SHARED for classes in self._classes):
             # What all arcs have in common moves into the crowd, which another graph can use too.
             common = float(self._offsets(weights)[self._risky.graph_arc] @ self._risky.weight)
             stored["arc"] = stored["arc"] - common
@@ -118,9 +145,9 @@ class Objective:
         )
 
     def _offsets(self, weights: FloatArray) -> FloatArray:
-        offsets = np.zeros(len(self._graph.fst.arcs), weights.dtype)
-        for _, values, part in self._classes:
-            offsets += weights[part].take(values)
+        offsets = np.zeros(len(self._seen), weights.dtype)
+        for classes in self._classes:
+            offsets += weights[classes.part].take(classes.of_seen_arc)
         return offsets
 
     def _beyond(self, table: Table, margin: FloatArray) -> tuple[float, FloatArray]:

@@ -70,9 +70,8 @@ class CompiledGraph {
       bool within_phone = false;
       for (ArcId id = fst.first_arc[state]; id < fst.first_arc[state + 1]; ++id) {
         const Arc& arc = fst.arcs[id];
-        const int stage = phones ? arrays.stages.of_hmm[arc.input] : 0;
-        within_phone |= stage % kStages > 0;
-        add(arc, id, offsets[id], cell_of(next_phone[arc.target], stage, phones));
+        within_phone |= phones && arrays.stages.of_hmm[arc.input] % kStages > 0;
+        add(arc, id, offsets[id], arrays.cell(arc.input, next_phone[arc.target]));
       }
       state_arcs_.push_back(sorted_from(first, within_phone ? phones + 1 : next_phone[state]));
     }

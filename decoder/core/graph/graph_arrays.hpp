@@ -8,6 +8,7 @@
 
 #include "base/common.hpp"
 #include "graph/history_model.hpp"
+#include "graph/hmm_bigram.hpp"
 #include "graph/phone_stages.hpp"
 
 namespace leanbeam {
@@ -62,7 +63,7 @@ struct HmmArrays {
   }
 };
 
-// Empty without the look-ahead.
+// Empty without the look-ahead over phones.
 struct StageArrays {
   std::span<const int32_t> of_hmm;  // phone × kStages + stage.
   PhoneUnits units;
@@ -105,14 +106,22 @@ struct GraphArrays {
   FstArrays fst;
   HmmArrays hmms;
   StageArrays stages;
+  HmmBigram bigram;
   WordArrays words;
   CtcArrays ctc;
 
   bool is_ctc() const { return ctc.blank != kNone; }
 
+  // Where the look-ahead keeps its estimate for an HMM, if `next_phone` must follow.
+  Cell cell(int32_t hmm, int next_phone) const {
+    if (!bigram.loops.empty()) return 2 * bigram.loop_of_hmm[hmm];
+    return stages.phones() ? cell_of(next_phone, stages.of_hmm[hmm], stages.phones()) : 0;
+  }
+
   void check() const {
     hmms.check();
     stages.check(hmms);
+    bigram.check(hmms.topology.size(), hmms.num_units);
     words.check();
     require(in_range(fst.start, fst.final_cost.size()), "the graph has no start state");
     require(std::ranges::all_of(fst.final_cost, is_cost), "a final cost is not a number");

@@ -29,6 +29,12 @@ void set_stages(BoundArrays& self, Input<int32_t> of_hmm, Input<int32_t> first_u
                         {keep.as<int32_t>(first_unit), keep.as<int32_t>(units)}};
 }
 
+void set_bigram(BoundArrays& self, Input<int32_t> loop_of_hmm, Records loops, Records entries) {
+  Borrowed& keep = self.borrowed;
+  self.arrays.bigram = {keep.as<int32_t>(loop_of_hmm), keep.as<HmmBigram::Loop>(loops),
+                        keep.as<HmmBigram::Entry>(entries)};
+}
+
 void set_words(BoundArrays& self, const BoundHistoryModel* lm, Input<int32_t> lm_words,
                Input<float> unigram_costs) {
   Borrowed& keep = self.borrowed;
@@ -49,6 +55,7 @@ void bind_graph(nb::module_& module) {
       .def("set_fst", set_fst)
       .def("set_hmms", set_hmms)
       .def("set_stages", set_stages)
+      .def("set_bigram", set_bigram)
       .def("set_words", set_words, "model"_a.none(), "lm_words"_a, "unigram_costs"_a)
       .def("set_ctc", set_ctc);
   nb::class_<CostOptions>(module, "CostOptions")

@@ -6,7 +6,6 @@
 #include "lattice/word_spans.hpp"
 #include "python/bindings.hpp"
 #include "python/bound_graph.hpp"
-#include "search/pruning/look_ahead.hpp"
 #include "search/search.hpp"
 
 namespace leanbeam {
@@ -156,7 +155,6 @@ void bind_outcome(nb::module_& module) {
 }  // namespace
 
 void bind_search(nb::module_& module) {
-  module.attr("LOOK_AHEAD_DELAY") = kLookAheadDelay;
   bind_outcome(module);
   nb::class_<BeamNetwork>(module, "BeamNetwork")
       .def("__init__", [](BeamNetwork* self, Input<float, 2> neurons, float output_bias,
@@ -188,6 +186,7 @@ void bind_search(nb::module_& module) {
       .def("advance", &BoundSearch::read_matrix<&Search::advance>)
       .def("advance", &BoundSearch::read_model<&Search::advance>)
       .def("seconds_in_model", [](const BoundSearch& s) { return s.search->seconds_in_model(); })
+      .def("delay", [](const BoundSearch& s) { return s.search->delay(); })
       .def("peek", &BoundSearch::peek)
       .def("cost_to_end", [](BoundSearch& s) { return s.search->cost_to_end(); })
       .def("finish", &BoundSearch::finish);

@@ -72,13 +72,14 @@ class BeamSearch final : public Search {
   }
 
   void preview(const Frames& frames) override {
-    for (size_t row = frames.first; LookAhead::kLooks && row < frames.end; ++row) {
+    for (size_t row = frames.first; LookAhead::kDelay && row < frames.end; ++row) {
       const auto scores = row_.open(frames, row);
-      row_.ask([&](auto ask) { std::ranges::for_each(graph_.arrays.stages.units.units, ask); });
+      row_.ask([&](auto ask) { std::ranges::for_each(ahead_.units(), ask); });
       ahead_.preview(scores);
     }
   }
 
+  size_t delay() const override { return LookAhead::kDelay; }
   double seconds_in_model() const override { return row_.seconds_in_model(); }
 
   Outcome peek() override {

@@ -2,6 +2,8 @@
 #include "search/beam_search.hpp"
 #include "search/ctc_topology.hpp"
 #include "search/hmm_topology.hpp"
+#include "search/pruning/bigram_look_ahead.hpp"
+#include "search/pruning/phone_look_ahead.hpp"
 
 namespace leanbeam {
 namespace {
@@ -29,6 +31,12 @@ std::unique_ptr<Search> choose_look_ahead(const CompiledGraph& graph,
 
 std::unique_ptr<Search> make_search(const CompiledGraph& graph, const SearchOptions& options) {
   if (graph.arrays.is_ctc()) return choose_trail<CtcTopology>(graph, options, NoLookAhead());
+  if (options.look_ahead && !graph.arrays.bigram.loops.empty()) {
+    require(graph.arrays.hmms.states == 1, "a bigram of HMMs needs arcs of one state");
+    const BigramLookAhead ahead(graph.arrays.bigram, graph.arrays.hmms.num_units,
+                                options.look_ahead, graph.costs.acoustic_scale);
+    return choose_trail<HmmTopology<1>>(graph, options, ahead);
+  }
   return graph.arrays.hmms.states == 1 ? choose_look_ahead<HmmTopology<1>>(graph, options)
                                        : choose_look_ahead<HmmTopology<3>>(graph, options);
 }

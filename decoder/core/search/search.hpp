@@ -42,8 +42,9 @@ class Search {
   // With the class beams on, it notes for each frame how the path `tracked` fares.
   virtual void begin(std::span<const Step> tracked) = 0;
   virtual void advance(const Frames& frames) = 0;
-  // Gives the look-ahead, if there is one, the same frames some way ahead of `advance`.
+  // Gives the look-ahead, if there is one, the same frames `delay` ahead of `advance`.
   virtual void preview(const Frames& frames) = 0;
+  virtual size_t delay() const { return 0; }
   // The best path so far, which may end within an arc.
   virtual Outcome peek() = 0;
   // How much more than the best path so far the best one would cost that ended here.
