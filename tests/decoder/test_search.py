@@ -107,7 +107,7 @@ def test_pruned_search_equals_the_plain_python_one(tmp_path, monkeypatch):
     assert changed_by_pruning > 20
 
 
-@pytest.mark.parametrize("seed", range(1, 16, 2))
+@pytest.mark.parametrize("seed", range(16))
 def test_look_ahead_changes_no_cost_when_nothing_is_pruned(seed, tmp_path):
     graph, scores, _ = random_case(seed, tmp_path, frames=70)
     ahead = weights_for(graph, np.zeros(len(graph.fst.arcs)), math.inf, look_ahead=1.0)
@@ -173,7 +173,7 @@ def test_an_epsilon_cycle_decodes_unless_its_cost_is_negative():
     scores = random_scores(np.random.default_rng(0), 6)
     assert Decoder(chain_graph((1, 0, 0, 0.0, 1))).decode(scores).text == "a b"
     with pytest.raises(Error, match="epsilon cycle of negative cost"):
-        Decoder(chain_graph((1, 0, 0, -1.0, 1))).decode(scores)
+        Decoder(chain_graph((1, 0, 0, -1.0, 1)))
 
 
 def test_a_label_that_the_model_lacks_is_refused():
