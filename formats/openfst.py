@@ -39,7 +39,8 @@ class Automaton:
         """The numbers of these states' arcs, one state after another, and how many each has."""
         first = self.first_arc[states]
         counts = self.first_arc[states + 1] - first
-        return np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum()), counts
+        shifts = np.repeat(first - np.cumsum(counts) + counts, counts)
+        return shifts + np.arange(len(shifts)), counts
 
     def without_impossible_arcs(self) -> "Automaton":
         """OpenFst's determinisation divides by an infinite cost, and may then never end."""

@@ -45,7 +45,7 @@ def hmm_bigram(fst: Automaton, hmms: Hmms) -> HmmBigram:
 
 
 def phone_groups(hmms: Hmms) -> NDArray[np.int64]:
-    """For each HMM. Phones that share a unit differ only by stress or position, and count as one."""
+    """For each HMM. Phones that share a unit differ by stress or position, and count as one."""
     phone = np.unique(hmms.phone, return_inverse=True)[1]
     unit = np.unique(hmms.entry_unit, return_inverse=True)[1]
     group, by_unit = np.arange(len(phone)), np.full(len(unit), len(phone))

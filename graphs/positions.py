@@ -15,7 +15,7 @@ _MOST_STAND_INS = 16
 
 def label_kinds(graph: Graph) -> IntArray:
     """For each input label, its Position; and one more for the label that takes no time."""
-    return np.r_[len(Position), graph.hmms.position[1:]]
+    return np.append(len(Position), graph.hmms.position[1:])
 
 
 def state_depths(graph: Graph) -> IntArray:

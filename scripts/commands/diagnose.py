@@ -1,4 +1,3 @@
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -6,7 +5,7 @@ import click
 import numpy as np
 
 from leanbeam.decoder.acoustics.sources import content_of, whole_matrix
-from leanbeam.decoder.decoder import Decoder
+from leanbeam.decoder.decoder import Decoder, with_options
 from leanbeam.decoder.jobs.batch import Decoded, decode_with_all
 from leanbeam.decoder.jobs.workers import map_corpus
 from leanbeam.formats.corpus import Utterance, open_corpus
@@ -62,9 +61,8 @@ def command(
     check_writable(page_file)
     between = np.linspace(beam, wide_beam, _STEPS + 1)[1:].round(2).tolist()
     beams = [round(0.85 * beam, 2), beam, *between]
-    limited = partial(Decoder, graph, pruning=decoder.pruning or False, config=decoder.options.config)
-    swept = [limited(beam=each, max_active=search["max_active"]) for each in beams[:-1]]
-    swept.append(limited(beam=wide_beam, config=doctor.no_limits))
+    swept = [with_options(decoder, beam=each) for each in beams[:-1]]
+    swept.append(with_options(decoder, beam=wide_beam, config=doctor.no_limits, max_active=None))
 
     def work(utterance: Utterance) -> tuple[Diagnosis, Decoded]:
         if utterance.key not in said:

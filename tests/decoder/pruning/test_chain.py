@@ -53,10 +53,13 @@ def test_how_frames_are_split_changes_nothing(tiny, chunk):
 
 
 def test_a_word_is_heard_within_300_ms(tiny):
-    decoder = Decoder(tiny)
-    decoder.begin()
-    decoder.advance(tiny_kaldi.scores_for("xyyy")[:11])  # The first frame, and ten of 30 ms.
-    assert decoder.partial().text.startswith(("ex", "both"))
+    scores, shown = tiny_kaldi.scores_for("xyyyxxxxxx"), []
+    for decoder, frames in ((Decoder(tiny, pruning=False), 14), (Decoder(tiny), 14 + 10)):
+        decoder.begin()
+        decoder.advance(scores[:frames])
+        shown.append(decoder.partial().text)
+    assert shown[0].startswith("ex why")
+    assert shown[1].startswith(shown[0])
 
 
 def test_only_new_chain_graphs_have_weights_built_in(tiny, small, tmp_path):
@@ -73,10 +76,14 @@ def test_the_command_line_turns_them_off_and_takes_a_config_as_people_write_it(t
     scores = tiny_kaldi.scores_for("xyyyx")
     scores[3, [4, 0]] = -5, 0
     np.save(tmp_path / "a.npy", scores)
-    (tmp_path / "config.json").write_text('{"beam": 4}')
-    decode = "decode", "--config", tmp_path / "config.json", tiny.folder, tmp_path / "a.npy"
-    assert run(*decode).stdout == "a ex why ex\n"
-    assert run(*decode, "--pruning", "none").stdout != "a ex why ex\n"
+    (tmp_path / "config.json").write_text('{"beam": 2}')
+    decode = "decode", "--config", tmp_path / "config.json", "--stats", tmp_path / "stats.json"
+    costs = []
+    for options in ([], ["--pruning", "none"], ["--pruning", "none", "--beam", "100"]):
+        run(*decode, *options, tiny.folder, tmp_path / "a.npy")
+        costs.append(json.loads((tmp_path / "stats.json").read_text())["costs"]["a"])
+    assert costs[0] == pytest.approx(costs[2])
+    assert costs[1] > costs[0] + 20
 
 
 def test_built_in_weights_lose_fewer_words_with_less_work_on_real_speech(data):

@@ -98,7 +98,8 @@ class BigramLookAhead {
     const size_t loops = backward_.size();
     std::ranges::fill(onward_, 0);
     for (const auto& entry : bigram_.entries) {
-      onward[entry.after_phone] += entry.probability * likelihoods[entry.unit] * backward[entry.loop];
+      onward[entry.after_phone] +=
+          entry.probability * likelihoods[entry.unit] * backward[entry.loop];
     }
     for (size_t i = 0; i < loops; ++i) {
       const HmmBigram::Loop& loop = bigram_.loops[i];
@@ -115,7 +116,7 @@ class BigramLookAhead {
   }
 
   void write_costs(float* __restrict cells) const {
-    const float *__restrict backward = backward_.data(), *__restrict leaving = leaving_.data();
+    const float* __restrict backward = backward_.data(), * __restrict leaving = leaving_.data();
     run_vectorised([=, weight = weight_, loops = backward_.size()] {
       for (size_t i = 0; i < loops; ++i) {
         cells[2 * i] = -weight * fast_log(backward[i]);
