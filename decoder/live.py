@@ -1,14 +1,28 @@
 """Decode speech that does not end, and give its words as they settle."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from types import SimpleNamespace
 from typing import NamedTuple
 
 from leanbeam.decoder.acoustics.family import Block
 from leanbeam.decoder.decoder import Decoder, cut_here
+from leanbeam.decoder.endpoints import at_endpoint
 from leanbeam.decoder.stretches import LONGEST, moved, short_blocks
+from leanbeam.formats.kaldi.model_folder import EndpointRule
 from leanbeam.formats.transcripts import Word
 
 _LONGEST_SILENCE = 10.0
+
+
+class Listener(Decoder):
+    """For one stream of speech among many. It shares a decoder's compiled graph, and has one search
+    of its own, whichever thread calls it."""
+
+    def __init__(self, shared: Decoder) -> None:
+        vars(self).update(vars(shared), _thread=SimpleNamespace(stream=None))
+
+    def at_endpoint(self, rules: Sequence[EndpointRule], silence_phones: Collection[int]) -> bool:
+        return at_endpoint(self._stream(), rules, silence_phones)
 
 
 class Settled(NamedTuple):
