@@ -15,6 +15,7 @@ from leanbeam.formats.kaldi.transition_model import TransitionModel
 from leanbeam.formats.openfst import Automaton, from_pywrapfst, to_pywrapfst
 from leanbeam.formats.symbols import read_symbols
 from leanbeam.graphs.graph import Graph
+from leanbeam.graphs.kaldi.belonging import too_many_strays
 from leanbeam.graphs.kaldi.grammar import as_ngram
 from leanbeam.graphs.kaldi.hmms import kaldi_settings
 from leanbeam.graphs.kaldi.language import chosen_language, own_language_model
@@ -28,10 +29,8 @@ from leanbeam.graphs.kaldi.static import (
 )
 from leanbeam.graphs.lm.model import LanguageModel
 from leanbeam.graphs.options import GraphOptions
-from leanbeam.graphs.transducers import compose
 
 _MOST_LABELS = 10**7
-_MOST_STRAYS = 0.1
 
 
 @dataclass(frozen=True)
@@ -51,10 +50,13 @@ def lookahead_graph(
     better_lm: Callable[[list[str]], LanguageModel | None] = lambda words: None,
 ) -> Graph:
     """`better_lm` is given the word table, and may give a model to stand in for Gr.fst."""
-    grammar, hcl = _read_grammar(folder), _read_hcl(folder, model)
+    hcl = _read_hcl(folder, model)
+    grammar = _read_grammar(folder, int(np.count_nonzero(np.bincount(hcl.arcs["word"]))))
     words, own = grammar.words, better_lm(grammar.words) or grammar.own
     with located(f"{folder / 'HCLr.fst'} with {folder / 'Gr.fst'}"):
         if isinstance(own, Automaton) and options == GraphOptions():
+            from leanbeam.graphs.transducers import compose
+
             whole = from_pywrapfst(compose(to_pywrapfst(hcl), to_pywrapfst(own)))
             return static_graph(whole, model, words, boundaries)
         hcl = _with_word_numbers(hcl, grammar.word_of_label)
@@ -72,7 +74,7 @@ def lookahead_graph(
     )
 
 
-def _read_grammar(folder: Path) -> _Grammar:
+def _read_grammar(folder: Path, lexicon_size: int) -> _Grammar:
     """It reads HCLr's labels, and writes words. An arc that writes none backs off."""
     path = folder / "Gr.fst"
     fst, words, _ = read_object(path, FST_FILE)
@@ -81,6 +83,11 @@ def _read_grammar(folder: Path) -> _Grammar:
         if fst.start < 0 or fst.arcs["input"].max(initial=0) >= _MOST_LABELS:
             raise FileError("damaged: it has no start state, or a label that is far too high")
         table = checked_words(fst, table)
+    if not words and too_many_strays(sum(map(bool, table)) - lexicon_size, lexicon_size):
+        raise MismatchError(
+            f"{folder / 'words.txt'} has {len(table)} words, but HCLr.fst has {lexicon_size}. "
+            "One of them is from another model."
+        )
     said = fst.arcs["word"] > 0
     word_of_label = np.full(fst.arcs["input"].max(initial=0) + 2, -1, np.int32)
     word_of_label[fst.arcs["input"][said]] = fst.arcs["word"][said]
@@ -98,6 +105,8 @@ def _read_hcl(folder: Path, model: TransitionModel) -> Automaton:
     if not all(symbol.isdecimal() and len(symbol) < 10 for symbol in symbols):
         raise FileError(f"{listed}: expected the numbers of HCLr's disambiguation symbols")
     hcl = read_object(path, FST).without_impossible_arcs()
+    if hcl.arcs["word"].max(initial=0) >= _MOST_LABELS:
+        raise FileError(f"{path}: damaged: a label is far too high")
     with located(f"{path} with {listed}"):
         if symbols and min(map(int, symbols)) != len(model.transitions):
             raise MismatchError(
@@ -119,7 +128,7 @@ def _with_word_numbers(hcl: Automaton, word_of_label: IntArray) -> Automaton:
     words = word_of_label[labels]
     strays = np.bincount(labels, minlength=len(word_of_label))[word_of_label > 0] == 0
     backs_off = (hcl.arcs["target"] == hcl.sources()) & (hcl.arcs["input"] == 0)
-    if strays.sum() > _MOST_STRAYS * len(strays) + 3 or (words[backs_off] > 0).any():
+    if too_many_strays(strays.sum(), len(strays)) or (words[backs_off] > 0).any():
         raise MismatchError("their words are not numbered alike. They are not from one model.")
     kept = (words >= 0) & ~backs_off
     hcl = hcl.keeping(kept)

@@ -1,4 +1,7 @@
-"""The graph of a Vosk model or a Kaldi experiment, from whichever files its folder has."""
+"""The graph of a Vosk model or a Kaldi experiment, from whichever files its folder has.
+
+Only a graph that is built anew from a tree needs OpenFst, which not every platform has.
+"""
 
 import logging
 import os
@@ -14,15 +17,15 @@ from leanbeam.formats.kaldi.fsts import FST
 from leanbeam.formats.kaldi.lang import read_word_boundaries
 from leanbeam.formats.kaldi.model_folder import ModelFolder
 from leanbeam.formats.kaldi.tables import read_object
-from leanbeam.formats.kaldi.transition_model import read_transition_model
+from leanbeam.formats.kaldi.transition_model import TransitionModel, read_transition_model
 from leanbeam.formats.symbols import read_symbols
 from leanbeam.graphs.graph import Graph
-from leanbeam.graphs.kaldi.difference import difference
+from leanbeam.graphs.kaldi.belonging import check_boundaries, check_table_ends_with_graph
 from leanbeam.graphs.kaldi.grammar import as_ngram
 from leanbeam.graphs.kaldi.language import chosen_language, own_language_model
 from leanbeam.graphs.kaldi.lookahead import lookahead_graph
 from leanbeam.graphs.kaldi.static import import_graph
-from leanbeam.graphs.kaldi.tree import tree_graph
+from leanbeam.graphs.lm.histories import Difference
 from leanbeam.graphs.lm.model import LanguageModel
 from leanbeam.graphs.ngram import NGram
 from leanbeam.graphs.options import GraphOptions
@@ -33,10 +36,13 @@ _MEMORY_FOR_CARPA = 20
 
 
 def model_graph(folder: ModelFolder, options: GraphOptions) -> Graph:
-    options.allow_only("lm", "order", "text", given="a Vosk or Kaldi model")
+    options.allow_only("lm", "order", "text", "text_weight", given="a Vosk or Kaldi model")
     if folder.rnnlm_folder:
         _log.warning("%s is left out: leanbeam runs no Kaldi RNNLM", folder.rnnlm_folder)
-    graph, own = _graph_of(folder, options), folder.settings
+    model = read_transition_model(folder.network)
+    boundaries = read_word_boundaries(folder.graph_folder)
+    graph, own = _graph_of(folder, model, boundaries, options), folder.settings
+    check_boundaries(folder.graph_folder, boundaries, graph, model)
     phones = folder.graph_folder / "phones.txt"
     settings = replace(
         graph.settings,
@@ -50,22 +56,23 @@ def model_graph(folder: ModelFolder, options: GraphOptions) -> Graph:
     return replace(graph, settings=settings)
 
 
-def _graph_of(folder: ModelFolder, options: GraphOptions) -> Graph:
+def _graph_of(
+    folder: ModelFolder, model: TransitionModel, boundaries: dict[int, str], options: GraphOptions
+) -> Graph:
     place, as_it_is = folder.graph_folder, options == GraphOptions()
     hclg = place / "HCLG.fst"
     if not hclg.is_file() and any((place / name).is_file() for name in ("HCLr.fst", "Gr.fst")):
-        model, boundaries = read_transition_model(folder.network), read_word_boundaries(place)
         return lookahead_graph(place, model, boundaries, options, partial(_carpa, folder, options))
-    if (
-        folder.tree
-        and folder.lang
-        and not (hclg.is_file() and as_it_is and not folder.rescore_folder)
-    ):
+    serves = hclg.is_file() and as_it_is and not folder.rescore_folder
+    if folder.tree and folder.lang and not serves:
+        from leanbeam.graphs.kaldi.tree import tree_graph
+
         carpa = _carpa(folder, options, read_symbols(folder.lang / "words.txt"))
         return tree_graph(folder.tree, folder.network, folder.lang, options, own=carpa)
     if not hclg.is_file():
         raise FileError(f"{hclg}: no such file. A model needs it, or HCLr.fst and Gr.fst.")
     graph = import_graph(hclg, folder.network, place / "words.txt")
+    check_table_ends_with_graph(place / "words.txt", graph.words, graph.fst.arcs["word"])
     carpa = _carpa(folder, options, graph.words)
     return graph if as_it_is and not carpa else _swap_language(graph, folder, options, carpa)
 
@@ -96,15 +103,12 @@ def _swap_language(
     old = _compiled_ngram(path, graph)
     spoken = np.unique(graph.fst.arcs["word"][graph.fst.arcs["word"] > 0]).tolist()
     new = chosen_language(options, carpa or own_language_model(old, words, path), words, spoken)
-    if not isinstance(new.history, NGram):
-        raise OptionError(
-            f"{folder.path}: its HCLG.fst can take only an ARPA model or a KenLM trie"
-        )
-    ngram = difference(new.history, new.lm_words, new.costs - new.unigram_costs, old)
+    lm_words = np.r_[new.lm_words, new.history.end_word].astype(np.int32)
+    surcharges = np.r_[new.costs - new.unigram_costs, 0].astype(np.float32)
     source = {**graph.settings.source, **new.source, "in_place_of": "rescore/G.fst"}
     return replace(
         graph,
-        ngram=ngram,
+        ngram=Difference(new.history, old, lm_words, surcharges),
         lm_words=np.arange(len(words), dtype=np.int32),
         settings=replace(graph.settings, source=source),
     )

@@ -20,6 +20,7 @@ from leanbeam.formats.openfst import from_pywrapfst, to_pywrapfst
 from leanbeam.graphs import transducers
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.kaldi import grammar
+from leanbeam.graphs.kaldi.command_grammar import determinised
 from leanbeam.graphs.kaldi.context import context_fst, successors
 from leanbeam.graphs.kaldi.hmms import kaldi_hmms, kaldi_settings
 from leanbeam.graphs.kaldi.language import Language, chosen_language, own_language_model
@@ -88,7 +89,7 @@ def _grammar(
             if ngram := grammar.as_ngram(fst, lang.backoff_word, len(lang.words)):
                 own = own_language_model(ngram, lang.words, path)
             elif options == GraphOptions():
-                return grammar.determinised(fst, lang.backoff_word), None
+                return determinised(fst, lang.backoff_word), None
     spoken = set(np.unique(lang.lexicon.arcs["word"]).tolist()) - {0, lang.backoff_word}
     language = chosen_language(options, own, lang.words, sorted(spoken))
     return transducers.unigram_fst(language.costs[1:].tolist()), language
