@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from leanbeam.formats import pywrapfst
 from leanbeam.formats.arrays import BoolArray, FloatArray, IntArray
 from leanbeam.formats.errors import FileError
 from leanbeam.formats.io.streams import Reader
@@ -135,6 +136,4 @@ def from_pywrapfst(fst: Any) -> Automaton:
 
 
 def to_pywrapfst(automaton: Automaton) -> Any:
-    import pywrapfst
-
     return pywrapfst.Fst.read_from_string(to_vector_fst(automaton))

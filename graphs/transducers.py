@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-import pywrapfst as fst
+from leanbeam.formats import pywrapfst as fst
 
 Fst = Any
 

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from leanbeam.decoder import _core
+from leanbeam.formats import pywrapfst
 from leanbeam.formats.arrays import BoolArray, FloatArray, IntArray
 from leanbeam.formats.errors import SearchError
 from leanbeam.formats.lattices import LatticeArrays
@@ -130,8 +131,6 @@ def compose(lattice: L, grammar: Any) -> L:
 
     `grammar` is a pywrapfst FST, sorted by input label.
     """
-    import pywrapfst
-
     # OpenFst sees only words. Each input label names the arc, which brings the rest back.
     arcs = np.zeros(len(lattice.source), ARC)
     arcs["input"] = np.arange(1, len(arcs) + 1)

@@ -9,6 +9,7 @@ import numpy as np
 
 from leanbeam.decoder.lattice import word_arcs
 from leanbeam.decoder.lattice.base import AnyLattice, BaseLattice
+from leanbeam.formats import pywrapfst
 from leanbeam.formats.io.files import PathLike, write_text
 from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE
 from leanbeam.formats.kaldi.tables import read_table
@@ -43,8 +44,6 @@ def write_slf(spelt: BaseLattice, path: Path, utterance: str | None) -> None:
 
 
 def to_fst(lattice: BaseLattice) -> Any:
-    import pywrapfst
-
     arcs = np.zeros(len(lattice.source), ARC)
     arcs["input"] = arcs["word"] = lattice.word
     arcs["cost"], arcs["target"] = lattice.costs(), lattice.target

@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pywrapfst
 
+from leanbeam.formats import pywrapfst
 from leanbeam.formats.errors import FileError, MismatchError, OptionError, located
 from leanbeam.formats.io.files import PathLike
 from leanbeam.formats.kaldi.fsts import FST
