@@ -15,7 +15,8 @@ from leanbeam.graphs.lm.model import LanguageModel
 from leanbeam.graphs.ngram import compile_ngram
 
 ORDER = 3
-WEIGHT = 0.4
+WEIGHT = 0.3
+"""Chosen for en-us on the tune set."""
 
 
 def of_text(path: Path, order: int, lexicon_words: Collection[str]) -> LanguageModel:
