@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from leanbeam.formats.arrays import IntArray
-from leanbeam.formats.writing import lower, upper
+import numpy as np
+
+from leanbeam.formats.arrays import FloatArray, IntArray
+from leanbeam.formats.writing import is_punctuation, lower, upper
 from leanbeam.graphs.ctc.alphabet import Alphabet
 from leanbeam.graphs.ctc.token_texts import decoded
 
@@ -23,6 +25,14 @@ class Ctc(Alphabet):
     """Rows of a word and a letter, for each spelling that a lexicon gave; letter 0 ends one."""
     words_are_tokens: bool = field(default_factory=bool, kw_only=True)
     """The language model is one of pieces or of letters."""
+    keeps_sure_tokens: bool = field(default_factory=bool, kw_only=True)
+    """A token beyond the token beam may not even last, so no path can pass over a sure one."""
+
+    def token_costs(self, bonus: float) -> FloatArray:
+        """The language model does not pay for marks, so they gain nothing either."""
+        texts = enumerate(self.texts or self.letters)
+        gains = [t != self.separator and not all(map(is_punctuation, text)) for t, text in texts]
+        return np.array(gains, np.float32) * np.float32(-bonus)
 
     def text_of(self, labels: Sequence[int]) -> str:
         """Of one word that is spelt out."""
