@@ -1,47 +1,68 @@
-"""Scores of a wav2vec2-like CTC network, for recordings of any length."""
+"""Scores of a CTC model of transformers, from its own feature extractor and network."""
 
 from collections.abc import Iterator
+from functools import partial
 from importlib import import_module
+from typing import Any
 
-import numpy as np
-
+from leanbeam.decoder.acoustics.device import device
+from leanbeam.decoder.acoustics.hugging_face.exported import Exported
+from leanbeam.decoder.acoustics.windows import Windows, log_softmax
 from leanbeam.formats.arrays import FloatArray
-from leanbeam.formats.audio import SPEECH_IN_DIGITAL_SILENCE, Audio
-from leanbeam.formats.hugging_face import CtcModel, loading
-
-WINDOW_SECONDS = 30.0
-"""What the network sees at once: its attention takes time and memory with the square of this."""
-CONTEXT_SECONDS = 3.0
-"""At a cut, the frames this near to a window's edge are taken from its neighbour instead."""
+from leanbeam.formats.audio import Audio
+from leanbeam.formats.errors import OptionError, SearchError, located
+from leanbeam.formats.hub import reason
+from leanbeam.formats.hugging_face import Checkpoint
 
 
 class HuggingFaceScorer:
-    def __init__(self, model: CtcModel) -> None:
-        self._model = model
-        self.num_units = int(model.config.vocab_size)
-        self.frame_shift = model.frame_samples / model.rate
-        with loading(model.name) as transformers:
-            self._network = transformers.AutoModelForCTC.from_pretrained(model.name).float().eval()
-        self._blank = model.tokens()[1]
+    def __init__(self, checkpoint: Checkpoint) -> None:
+        exported = Exported(checkpoint) if device() == "cpu" else None
+        if not (found := exported and exported.load()):
+            network = checkpoint.network()
+            windows = _in_torch(checkpoint, network)
+            found = windows, checkpoint.blank(windows.width)
+            if exported:
+                found = exported.save(network, *found) or found
+        self._windows, self._blank = found
+        self.num_units, self.frame_shift = self._windows.width, self._windows.frame_shift
 
     def score(self, audio: Audio) -> Iterator[FloatArray]:
-        """Log-probabilities, a window at a time. Windows start on frames, so times do not drift."""
-        step, rate = self._model.frame_samples, self._model.rate
-        window, context = (round(s * rate / step) for s in (WINDOW_SECONDS, CONTEXT_SECONDS))
-        samples, given = np.zeros(0, np.float32), 0
-        for block in audio.blocks(rate):
-            samples = np.concatenate([samples, block])
-            while len(samples) > window * step:
-                yield self._window(samples[: window * step])[given : window - context]
-                samples, given = samples[(window - 2 * context) * step :], context
-        if len(samples) >= 4 * step:  # Less holds no word, and is too short for the convolutions.
-            yield self._window(samples)[given:]
+        return map(log_softmax, self._windows.frames(audio, self._blank))
 
-    def _window(self, samples: FloatArray) -> FloatArray:
-        inputs = self._model.extractor(samples, sampling_rate=self._model.rate, return_tensors="pt")
+
+def frames_of(checkpoint: Checkpoint) -> tuple[int, float]:
+    """Their width and their seconds. Those of wav2vec2 are known without its weights."""
+    config = checkpoint.config
+    if checkpoint.language or not hasattr(config, "conv_stride"):
+        windows = _in_torch(checkpoint, checkpoint.network())
+        return windows.width, windows.frame_shift
+    adapters = config.num_adapter_layers if getattr(config, "add_adapter", False) else 0
+    samples = config.inputs_to_logits_ratio * getattr(config, "adapter_stride", 1) ** adapters
+    return config.vocab_size, samples / checkpoint.extractor.sampling_rate
+
+
+def _in_torch(checkpoint: Checkpoint, network: Any) -> Windows:
+    try:
+        network.to(device())
+    except (AssertionError, ImportError, RuntimeError) as error:
+        raise OptionError(f"torch has no device {device()}: {reason(error)}") from None
+    extractor = checkpoint.extractor
+    with located(checkpoint.place):
+        return Windows.measured(partial(_logits, extractor, network), extractor.sampling_rate)
+
+
+def _logits(extractor: Any, network: Any, samples: FloatArray) -> FloatArray:
+    try:
+        inputs = extractor(samples, sampling_rate=extractor.sampling_rate, return_tensors="pt")
+        if (mask := inputs.get("attention_mask")) is not None:
+            # Some pad even a single utterance, and padding would give a frame of nonsense.
+            heard = int(mask.sum())
+            inputs = {
+                k: v[:, :heard] if v.shape[:2] == mask.shape else v for k, v in inputs.items()
+            }
         with import_module("torch").inference_mode():
-            scores: FloatArray = self._network(**inputs).logits[0].log_softmax(-1).numpy()
-        if np.ptp(samples) == 0:
-            scores[:] = SPEECH_IN_DIGITAL_SILENCE
-            scores[:, self._blank] = 0
-        return scores
+            logits = network(**{k: v.to(network.device) for k, v in inputs.items()}).logits
+        return logits[0].cpu().numpy()  # type: ignore[no-any-return]
+    except (RuntimeError, TypeError, ValueError) as error:
+        raise SearchError(f"the network fails: {reason(error)}") from None

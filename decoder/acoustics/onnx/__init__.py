@@ -1,0 +1,1 @@
+"""CTC models and transducers that were exported to ONNX."""
