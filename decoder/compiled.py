@@ -87,7 +87,9 @@ def compile_graph(graph: Graph, offsets: FloatArray, options: SearchOptions) -> 
         if options.look_ahead:
             _add_look_ahead(arrays, graph)
         if ctc:
-            arrays.set_ctc(ctc.blank, -1 if ctc.separator is None else ctc.separator, ctc.regions)
+            separator = -1 if ctc.separator is None else ctc.separator
+            token_costs = ctc.token_costs(options.token_bonus)
+            arrays.set_ctc(ctc.blank, separator, ctc.regions, token_costs, ctc.keeps_sure_tokens)
         costs = _core.CostOptions(scale, options.word_penalty, LM_SLACK)
         core = _core.CompiledGraph(arrays, offsets, costs)
         check_epsilon_cycles(fst)

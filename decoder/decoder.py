@@ -61,6 +61,7 @@ class Decoder:
         word_penalty: float | None = None,
         lattice_beam: float | None = None,
         token_beam: float | None = None,
+        token_bonus: float | None = None,
         unknown_penalty: float = 0.0,
         hotwords: Iterable[str] | PathLike | None = None,
         hotword_weight: float | None = None,
@@ -92,6 +93,7 @@ class Decoder:
             max_active=max_active,
             lattice_beam=lattice_beam,
             token_beam=token_beam,
+            token_bonus=self.graph.settings.token_bonus if token_bonus is None else token_bonus,
             unknown_penalty=unknown_penalty,
         )
         self._hotwords = Hotwords().changed(hotwords, hotword_weight)

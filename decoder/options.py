@@ -25,6 +25,15 @@ class SearchOptions:
     unknown_penalty: float = 0.0
     """Nats added for each word that is spelt out. Infinity forbids them."""
 
+    token_bonus: float = 0.0
+    """Nats that a CTC path gains for each token with letters. It offsets the blank's head start."""
+
+    context: tuple[int, ...] = ()
+    """The numbers of the words that came before the utterance, for the language model."""
+
+    sentence_marks: bool = True
+    """Whether the language model scores the start and the end of a sentence."""
+
     look_ahead: float = 0.0
     """The weight of the acoustic look-ahead in a hypothesis's deficit. It comes with pruning."""
 
@@ -55,6 +64,8 @@ class SearchOptions:
             raise OptionError(f"token_beam must be positive, got {self.token_beam}")
         if not self.unknown_penalty > -math.inf:
             raise OptionError(f"unknown_penalty must be a number, got {self.unknown_penalty}")
+        if not abs(self.token_bonus) < 1000:
+            raise OptionError(f"token_bonus must be within ±1000, got {self.token_bonus}")
         if not 0 <= self.look_ahead < math.inf:
             raise OptionError(f"look_ahead must not be negative, got {self.look_ahead}")
         if self.min_active < 0:

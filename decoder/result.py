@@ -61,7 +61,7 @@ def partial_result(
     words = reader.read(outcome.path, texts, complete=False)
     shared = reader.read(outcome.path, texts, complete=False, arcs=outcome.settled)
     if reader.ctc:
-        closed = outcome.settled_state <= len(reader.ctc.boundary_tokens)
+        closed = reader.is_closed(outcome.path, outcome.settled, outcome.settled_state)
     else:  # The settled arcs must go on past the last of their words.
         ends = outcome.path.end_frames()
         closed = bool(shared) and shared[-1].end < reader.seconds(ends[outcome.settled - 1])

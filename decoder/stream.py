@@ -16,6 +16,7 @@ from leanbeam.decoder.pruning.config import BEAM_INPUTS, CLASS_BEAMS, BeamNetwor
 from leanbeam.decoder.pruning.smoothing import Smoother
 from leanbeam.decoder.pruning.weights import crowd_radius
 from leanbeam.formats.errors import FileError, SearchError, core_errors, located
+from leanbeam.graphs.ctc.columns import confirms_blank
 
 _NO_LIMIT = 2**31
 
@@ -43,6 +44,7 @@ class Stream:
         self._delay = self._search.delay()
         self._waiting: deque[_Waiting] = deque()
         self._ahead = 0
+        self._blank_is_known = False
         self.score_seconds = 0.0
         """The CPU time so far that went into scores which the search asked for."""
 
@@ -58,6 +60,8 @@ class Stream:
             self._take_from_model(scores)
             return
         matrix = as_array(scores)
+        if self._graph.ctc and not self._blank_is_known:
+            self._blank_is_known = confirms_blank(self._graph.ctc, matrix)
         for block in checked_blocks(matrix, self._graph):
             self._take(self._smoother(block) if self._smoother else block, 0, len(block))
         for place, (held, first, end) in enumerate(list(self._waiting)):
@@ -120,6 +124,7 @@ def _core_options(
 ) -> _core.SearchOptions:
     config, crowd, core = options.config, options.crowd, _core.SearchOptions()
     core.lattice_beam, core.look_ahead, core.trace = options.lattice_beam, options.look_ahead, trace
+    core.set_context(list(options.context), options.sentence_marks)
     beams = core.beams
     beams.beam = beam = max(options.beam + crowd.weight * crowd.usual, 1e-6)
     beams.unit_beam = options.token_beam

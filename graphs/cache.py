@@ -12,7 +12,7 @@ from leanbeam.formats.io.versioned import load_npz, save_npz
 from leanbeam.formats.lm.reading import read_language_model
 from leanbeam.graphs.ngram import NGram, compile_ngram
 
-_RECIPE = 2
+_RECIPE = 3
 """Raise this when the same files give another graph."""
 _NGRAM_FORMAT = "leanbeam cached n-gram", 1
 _WORTH_KEEPING = 1 << 20

@@ -85,6 +85,7 @@ def _check_ctc(ctc: Ctc, graph: GraphParts) -> None:
     tokens, words = len(ctc.names), len(graph.words)
     if not (
         len(ctc.letters) == len(ctc.forms) == graph.settings.num_units == tokens
+        and len(ctc.texts) in (0, tokens)
         and len(graph.hmms.units) == 2 * tokens + 1
         and _within(np.array([ctc.blank, ctc.separator or 0]), tokens)
         and 0 <= ctc.unknown < words

@@ -25,15 +25,16 @@ G = TypeVar("G", bound=GraphParts)
 
 _FORMAT = "leanbeam graph"
 _FORMAT_VERSION = 2
-"""A graph whose history model is a plain n-gram is still written as version 1."""
+"""A graph of HMMs whose history model is a plain n-gram is still written as version 1."""
 _STORED_AS = {"unigram_costs": "lookahead", "ctc.regions": "ctc.places"}
 
 
 def write_graph(graph: GraphParts, folder: Path) -> None:
     check_destination(folder)
+    is_plain = isinstance(graph.ngram, NGram | None) and not graph.ctc
     header: dict[str, Any] = {
         "format": _FORMAT,
-        "format_version": 1 if isinstance(graph.ngram, NGram | None) else _FORMAT_VERSION,
+        "format_version": 1 if is_plain else _FORMAT_VERSION,
         "fingerprint": graph.fingerprint,
         "words_digest": words_digest(graph.words),
         **asdict(graph.settings),

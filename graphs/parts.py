@@ -30,6 +30,7 @@ class Settings:
     beam: float
     min_active: int = 0
     token_beam: float | None = None
+    token_bonus: float = 0.0
     chain_pruning: bool = False
     """Unless other weights are named, it is searched with those that suit any chain graph."""
     confidence: list[float] = field(default_factory=list)

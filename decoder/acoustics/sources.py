@@ -13,6 +13,7 @@ from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.corpus import Scores
 from leanbeam.formats.errors import MismatchError, SearchError
+from leanbeam.graphs.ctc.columns import fitted_columns
 from leanbeam.graphs.graph import Graph
 
 # A block is small enough to stay in the cache, and for Ctrl-C to be heard.
@@ -95,6 +96,8 @@ def as_matrix(scores: Any, graph: Graph) -> FloatArray:
         )
     frames, columns = matrix.shape
     if frames and columns != (units := graph.settings.num_units):
+        if graph.ctc and (fitted := fitted_columns(graph.ctc, matrix, graph.name)) is not None:
+            return fitted
         advice = "Transpose them." if frames == units else "Use the model that it was built for."
         raise MismatchError(f"{columns} columns, but {graph.name} has {units} units. {advice}")
     return matrix

@@ -38,6 +38,7 @@ def job_of_n(text: str) -> tuple[int, int]:
 @click.option("--acoustic-scale", type=float, help="The inverse of the language model's weight.")
 @click.option("--word-penalty", type=float, help="Nats added for each word.")
 @click.option("--token-beam", type=float, help="Pass over units this far behind in their frame.")
+@click.option("--token-bonus", type=float, help="Nats that each CTC token with letters gains.")
 @click.option("--unknown-penalty", default=0.0, help="Nats added for a word that is spelt out.")
 @click.option("--time-smoothing", type=float, help="The last frame's share in each score.")
 @click.option("--context-smoothing", type=float, help="The context-independent unit's share.")

@@ -138,8 +138,10 @@ class CompiledGraph {
     return next_phone;
   }
 
-  void add(const Arc& arc, ArcId id, float offset, Cell cell) {
+  void add(Arc arc, ArcId id, float offset, Cell cell) {
     const WordArrays& words = arrays.words;
+    if (arc.input && arrays.is_ctc())
+      arc.cost += arrays.ctc.unit_costs[arrays.hmms.entry_unit[arc.input]];
     const float cost =
         arc.cost + (arc.word ? costs.word_penalty - words.unigram_costs[arc.word] : 0);
     require(is_cost(cost) && std::isfinite(offset), "an arc's cost is not a number");

@@ -100,6 +100,8 @@ enum class Region : uint8_t { kLexicon, kSpelling, kBetweenWords };
 struct CtcArrays {
   int32_t blank = kNone, separator = kNone;  // Units.
   std::span<const Region> regions;           // For each state, if the vocabulary is open.
+  std::span<const float> unit_costs;         // What an arc pays for reading each unit.
+  bool keeps_sure_units = false;             // See search/ctc_topology.hpp.
 };
 
 struct GraphArrays {
@@ -127,6 +129,7 @@ struct GraphArrays {
     require(std::ranges::all_of(fst.final_cost, is_cost), "a final cost is not a number");
     check_arcs(fst);
     require(!is_ctc() || hmms.states == 1, "the HMMs of a CTC graph must have one state");
+    require(!is_ctc() || ctc.unit_costs.size() == size_t(hmms.num_units), "a unit has no cost");
     for (Region region : ctc.regions) {
       require(region <= Region::kBetweenWords, "a state is in no known region");
     }

@@ -43,8 +43,11 @@ void set_words(BoundArrays& self, const BoundHistoryModel* lm, Input<int32_t> lm
   self.arrays.words = {self.model.get(), keep.as<int32_t>(lm_words), keep.as<float>(unigram_costs)};
 }
 
-void set_ctc(BoundArrays& self, int32_t blank, int32_t separator, Input<uint8_t> regions) {
-  self.arrays.ctc = {blank, separator, self.borrowed.as<Region>(regions)};
+void set_ctc(BoundArrays& self, int32_t blank, int32_t separator, Input<uint8_t> regions,
+             Input<float> unit_costs, bool keeps_sure_units) {
+  Borrowed& keep = self.borrowed;
+  self.arrays.ctc = {blank, separator, keep.as<Region>(regions), keep.as<float>(unit_costs),
+                     keeps_sure_units};
 }
 
 }  // namespace

@@ -1,5 +1,6 @@
 #include <nanobind/stl/array.h>
 #include <nanobind/stl/optional.h>
+#include <nanobind/stl/vector.h>
 
 #include <cstring>
 
@@ -177,6 +178,8 @@ void bind_search(nb::module_& module) {
       .def_rw("lattice_beam", &BoundOptions::lattice_beam, nb::arg().none())
       .def_rw("look_ahead", &BoundOptions::look_ahead)
       .def_rw("trace", &BoundOptions::trace)
+      .def("set_context", [](BoundOptions& self, std::vector<WordId> words,
+                             bool marks) { self.context = {std::move(words), marks}; })
       .def("set_class_beams", &BoundOptions::set_class_beams);
   nb::class_<BoundSearch>(module, "Search")
       .def(nb::init<const BoundGraph&, const BoundOptions&>(), nb::keep_alive<1, 2>())

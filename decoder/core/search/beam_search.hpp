@@ -36,7 +36,7 @@ class BeamSearch final : public Search {
         topology_(graph),
         beam_(options.beams),
         classes_(options.classes),
-        lm_(graph.arrays.words),
+        lm_(graph.arrays.words, options.context),
         ahead_(std::move(ahead)),
         recorder_(options.lattice_beam),
         boundary_(graph, lm_, recorder_),

@@ -61,7 +61,9 @@ class CtcTopology {
         return true;
       });
     }
-    mark_greedy(tokens, unit_cost);
+    if (mark_greedy(tokens, unit_cost) && graph_.arrays.ctc.keeps_sure_units) {
+      drop_unlisted(tokens, unit_cost);
+    }
   }
 
   void after_pruning(const auto& tokens) {
@@ -79,7 +81,7 @@ class CtcTopology {
   // The best token in the frame's best unit, both within a spelling and between words. One is not
   // enough: a piece may end its word or not, and only the next piece tells.
   template <class Token>
-  static void mark_greedy(std::vector<Token>& tokens, const UnitCost& unit_cost) {
+  static bool mark_greedy(std::vector<Token>& tokens, const UnitCost& unit_cost) {
     std::array<Token*, 3> best{};
     for (Token& token : tokens) {
       Token*& rival = best[size_t(token.region)];
@@ -88,8 +90,15 @@ class CtcTopology {
         rival = &token;
       }
     }
-    if (!best[1] && !best[2]) return;  // The best unit spells nothing.
+    if (!best[1] && !best[2]) return false;  // The best unit spells nothing.
     for (Token& token : tokens) token.is_greedy = (&token == best[1]) | (&token == best[2]);
+    return true;
+  }
+
+  // A unit off the shortlist may not last either. Otherwise a path could sit out in a blank any
+  // word that costs more in the language model than the blank does in the scores.
+  static void drop_unlisted(auto& tokens, const UnitCost& unit_cost) {
+    std::erase_if(tokens, [&](const auto& token) { return !unit_cost.is_listed(token.unit[0]); });
   }
 
   const CompiledGraph& graph_;

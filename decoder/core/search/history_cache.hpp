@@ -11,16 +11,30 @@
 
 namespace leanbeam {
 
+// What the language model sees around an utterance.
+struct Context {
+  std::vector<WordId> words;   // Those that came before it.
+  bool sentence_marks = true;  // <s> stands before those, and </s> after the utterance.
+};
+
 // Without a model, the graph's weights are all there is. A word is tried in the same history for
 // several frames in a row, so a small direct-mapped cache answers most lookups.
 class HistoryCache {
  public:
-  explicit HistoryCache(const WordArrays& words)
+  explicit HistoryCache(const WordArrays& words, const Context& context = {})
       : model_(words.model ? words.model->copy() : nullptr),
         lm_words_(words.lm_words),
-        cache_(model_ ? size_t{1} << kCacheBits : 0) {}
+        cache_(model_ ? size_t{1} << kCacheBits : 0),
+        ends_(model_ && context.sentence_marks) {
+    if (!model_) return;
+    start_ = context.sentence_marks ? model_->start() : 0;
+    for (WordId word : context.words) {
+      require(in_range(word, lm_words_.size()), "a word of the context is not one of the graph's");
+      start_ = cached(start_, word).next;
+    }
+  }
 
-  History start() { return model_ ? model_->start() : 0; }
+  History start() const { return start_; }
 
   // An arc's cost in the composed graph.
   LmStep through(const ArcBody& body, History history) {
@@ -29,7 +43,7 @@ class HistoryCache {
     return {body.cost + step.cost, step.next};
   }
 
-  float end(History history) { return model_ ? model_->end(history) : 0; }
+  float end(History history) { return ends_ ? model_->end(history) : 0; }
 
  private:
   static constexpr int kCacheBits = 14;
@@ -59,6 +73,8 @@ class HistoryCache {
   std::unique_ptr<HistoryModel> model_;
   std::span<const int32_t> lm_words_;
   std::vector<Entry> cache_;
+  History start_ = 0;
+  bool ends_;
 };
 
 }  // namespace leanbeam

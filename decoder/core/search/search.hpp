@@ -8,6 +8,7 @@
 
 #include "acoustics/scores.hpp"
 #include "graph/compiled_graph.hpp"
+#include "search/history_cache.hpp"
 #include "search/lattice_recorder.hpp"
 #include "search/observers/path_tracker.hpp"
 #include "search/observers/trace.hpp"
@@ -19,6 +20,7 @@ namespace leanbeam {
 struct SearchOptions {
   BeamOptions beams;
   ClassOptions classes;
+  Context context;
   std::optional<float> lattice_beam;
   float look_ahead = 0;
   bool trace = false;
