@@ -69,20 +69,25 @@ class WordReader:
     ) -> tuple[Word, ...]:
         """Of the first `arcs`, or of all. A word that is cut short before its label is spelt out
         if the graph can spell, and otherwise dropped."""
-        ctc, timed = self.ctc, []
+        spans, shift = self.spans(path, words, complete, arcs), 1000 * self.frame_shift
+        return tuple(Word(text, a * shift / 1000, b * shift / 1000) for text, a, b in spans)
+
+    def spans(
+        self, path: _core.Path, words: Sequence[str], complete: bool, arcs: int = -1
+    ) -> list[tuple[str, int, int]]:
+        """The same words, each with its first frame and its end."""
+        ctc = self.ctc
         found = path.words(self.positions, bool(ctc), ctc.unknown if ctc else 0, complete, arcs)
         if ctc and self.joins_words:
             part = slice(arcs if arcs >= 0 else None)
             labels, ends = path.labels()[part].tolist(), path.end_frames()[part].tolist()
             known = [words[word] if word not in (0, ctc.unknown) else "" for word, *_ in found]
-            return tuple(
-                Word(text, self.seconds(start), self.seconds(end))
-                for text, start, end in sentence(ctc, labels, ends, known, self.frame_shift)
-            )
-        for word, start, end, labels in found:
-            if text := ctc.text_of(labels) if ctc and labels else words[word] if word else "":
-                timed.append(Word(text, self.seconds(start), self.seconds(end)))
-        return tuple(timed)
+            return sentence(ctc, labels, ends, known, self.frame_shift)
+        return [
+            (text, start, end)
+            for word, start, end, labels in found
+            if (text := ctc.text_of(labels) if ctc and labels else words[word] if word else "")
+        ]
 
     def position_of(self, alignment: IntArray) -> IntArray:
         """A label that the graph never uses is inside a word."""

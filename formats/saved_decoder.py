@@ -2,14 +2,19 @@
 
 import math
 from dataclasses import dataclass, fields
+from numbers import Real
 from pathlib import Path
 from typing import Self
 
-from leanbeam.formats.errors import FileError
+import numpy as np
+
+from leanbeam.formats.errors import FileError, located
+from leanbeam.formats.io.text import read_lines
 from leanbeam.formats.tokens import read_json_object
 
 FOLDER, ATTRIBUTES, UNIGRAMS = "language_model", "attrs.json", "unigrams.txt"
 _SUFFIXES = {".arpa", ".bin", ".binary", ".klm", ".trie"}
+_LEAST_ALPHA = 0.01
 
 
 @dataclass(frozen=True)
@@ -24,13 +29,18 @@ class LmWeights:
 
     def fault(self) -> str | None:
         for name, value in vars(self).items():
-            if not isinstance(value, int | float) or not abs(value) < 1e6:
+            if not isinstance(value, Real | np.bool_) or not abs(float(value)) < 1e6:
                 return f"{name} must be a number, got {str(value)[:40]}"
         return f"alpha must not be negative, got {self.alpha}" if self.alpha < 0 else None
 
+    def plain(self) -> "LmWeights":
+        """Without numpy's types, which JSON lacks."""
+        numbers = float(self.alpha), float(self.beta), float(self.unk_score_offset)
+        return LmWeights(*numbers, bool(self.score_boundary))
+
     @property
     def acoustic_scale(self) -> float:
-        return 1 / max(self.alpha, 1e-3)
+        return 1 / max(self.alpha, _LEAST_ALPHA)
 
     @property
     def word_penalty(self) -> float:
@@ -64,4 +74,16 @@ class SavedLm:
         )
         if fault := weights.fault():
             raise FileError(f"{folder / ATTRIBUTES}: {fault}")
-        return cls(model, weights)
+        return cls(model, weights.plain())
+
+    def unigrams(self, encoding: str | None = None) -> list[str]:
+        """The words that count as known. If there are none, all of the model's do."""
+        if not (path := self.model.with_name(UNIGRAMS)).is_file():
+            return []
+        if encoding is None:
+            return [line for _, line in read_lines(path)]
+        with located(path):
+            try:
+                return path.read_text(encoding).split()
+            except (LookupError, UnicodeError):
+                raise FileError(f"it is not in the encoding {encoding}") from None

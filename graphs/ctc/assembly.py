@@ -9,7 +9,7 @@ from leanbeam.formats.lm.ngrams import UNKNOWN
 from leanbeam.formats.openfst import ARC, Automaton
 from leanbeam.graphs.ctc import letters
 from leanbeam.graphs.ctc.alphabet import BEGIN, Alphabet
-from leanbeam.graphs.ctc.defaults import Weights
+from leanbeam.graphs.ctc.defaults import Weights, default_confidence
 from leanbeam.graphs.ctc.spelling import Ctc
 from leanbeam.graphs.ctc.token_lm import token_loop
 from leanbeam.graphs.ctc.topology import add_blanks, group_letters
@@ -17,7 +17,6 @@ from leanbeam.graphs.ctc.words import Words
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.parts import Settings
 
-CONFIDENCE = [0.35, 0.68, -0.34]
 FRAME_SHIFT = 0.02
 _SPELLING, _BETWEEN_WORDS = 1, 2
 
@@ -51,6 +50,7 @@ def assemble(words: Words, weights: Weights) -> Graph:
         regions=regions,
         lexicon=np.array(listed, np.int32).reshape(-1, 2),
         words_are_tokens=words.are_tokens,
+        keeps_sure_tokens=True,
     )
     settings = Settings(
         model=None,
@@ -59,8 +59,9 @@ def assemble(words: Words, weights: Weights) -> Graph:
         acoustic_scale=weights.acoustic_scale,
         word_penalty=weights.word_penalty,
         beam=weights.beam,
-        confidence=CONFIDENCE,
+        confidence=default_confidence(alphabet),
         token_beam=weights.token_beam,
+        token_bonus=weights.token_bonus,
         source=lm.source if lm else {"order": 0},
     )
     return Graph(

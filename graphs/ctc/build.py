@@ -1,6 +1,7 @@
 """Build the graph for a CTC model: find its tokens, lexicon, language model and weights."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from leanbeam.formats.saved_decoder import FOLDER, SavedLm
 from leanbeam.formats.tokens import read_tokens
 from leanbeam.graphs.ctc.assembly import assemble
 from leanbeam.graphs.ctc.blank import find_blank
-from leanbeam.graphs.ctc.defaults import default_weights, with_saved
+from leanbeam.graphs.ctc.defaults import Weights, default_weights, saved_weights
 from leanbeam.graphs.ctc.forms import example_words
 from leanbeam.graphs.ctc.words import Lexicon, find_words
 from leanbeam.graphs.graph import Graph
@@ -33,8 +34,8 @@ class CtcOutputs(NamedTuple):
     frame_shift: float
     folder: Path | None = None
     """Where it may have a language_model folder, if `model` is not that place."""
-    unknown_cost: float | None = None
-    """In place of the default cost of a word that is spelt out."""
+    reweigh: Callable[[Weights], Weights] | None = None
+    """Changes the default weights of a language model."""
 
 
 def ctc_graph(options: GraphOptions, network: CtcOutputs | None = None) -> Graph:
@@ -50,12 +51,15 @@ def ctc_graph(options: GraphOptions, network: CtcOutputs | None = None) -> Graph
     if lexicon and not lm:
         lm = LanguageModel.of_tables(uniform_tables(lexicon.words))
 
-    words = find_words(names, blank, lexicon, lm)
-    weights = default_weights(words)
+    words = find_words(
+        names, blank, lexicon, lm, saved.unigrams() if saved and not options.text else ()
+    )
     if saved and saved.weights:
-        weights = with_saved(weights, saved.weights)
-    if lm and network and network.unknown_cost is not None:
-        weights = replace(weights, unknown_cost=network.unknown_cost)
+        weights = saved_weights(saved.weights, words)
+    else:
+        weights = default_weights(words)
+        if lm and network and network.reweigh:
+            weights = network.reweigh(weights)
     graph = assemble(words, weights)
     settings = graph.settings
     if network:

@@ -1,40 +1,107 @@
-"""How a CTC graph is weighed and searched unless the user says otherwise."""
+"""How a CTC graph is weighed and searched unless the user says otherwise.
+
+That depends on how long the tokens are, and on how much of the language the language model knows.
+The figures were chosen on the tune set, for wav2vec2's letters and a zipformer's 500 pieces.
+"""
 
 import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
 
 from leanbeam.formats.saved_decoder import LmWeights
+from leanbeam.formats.writing import is_unspaced
+from leanbeam.graphs.ctc.alphabet import Alphabet
+from leanbeam.graphs.ctc.token_texts import is_byte_token
 from leanbeam.graphs.ctc.words import Words
 
 
-@dataclass(frozen=True)
-class Weights:
-    acoustic_scale: float = 1.6
-    word_penalty: float = -0.5
-    beam: float = 14.0
-    token_beam: float = 8.0
-    unknown_cost: float = 8.0
+class Weights(NamedTuple):
+    acoustic_scale: float
+    word_penalty: float
+    token_bonus: float
+    unknown_cost: float
     """Of a word that is spelt out, in place of <unk>'s unigram."""
-    letter_weight: float = 0.8
+    letter_weight: float
     """Such a word also costs this much of what its letters do in an n-gram of spellings."""
-    most_per_token: float = math.inf
-    """No token's letters cost more: a network has a long piece only because it is common."""
+    most_per_token: float
+    """No token's letters cost more than this."""
+    token_beam: float
+
+    @property
+    def beam(self) -> float:
+        return round(_BEAM * self.acoustic_scale, 2)
+
+
+_BEAM = 8.75  # Before the acoustic scale.
+
+# By the number of words. The fewer there are, the more nearly the penalty and the bonus cancel what
+# a spelt word costs. The search then follows the network wherever the language model is at a loss.
+_FOR_LETTERS = {
+    30: Weights(1.8, -7.5, 0.0, 8.0, 0.7, 0.0, 8.0),
+    300: Weights(2.4, -2.0, 2.0, 4.0, 0.7, 2.5, 8.0),
+    3_000: Weights(2.4, -1.0, 2.0, 4.0, 0.7, 3.0, 8.0),
+    40_000: Weights(2.1, -0.5, 1.75, 4.5, 0.7, 4.0, 8.0),
+    120_000: Weights(1.6, -0.5, 0.0, 8.0, 0.8, 12.0, 8.0),
+}
+_FOR_PIECES = {
+    30: Weights(1.8, -7.5, 0.0, 8.0, 0.8, 0.0, 7.0),
+    300: Weights(2.2, -2.0, 4.0, 4.0, 0.8, 4.0, 7.0),
+    3_000: Weights(1.6, -0.5, 4.5, 3.5, 0.8, 7.5, 7.0),
+    40_000: Weights(1.3, 0.0, 4.5, 5.0, 0.8, 10.0, 7.0),
+    120_000: Weights(1.15, 0.0, 4.0, 6.5, 0.8, 10.0, 7.0),
+}
+_FOR_PHONES = _FOR_LETTERS[120_000]
+_FOR_TOKEN_LM = Weights(1.3, -4.0, 0.0, 0.0, 0.0, 0.0, 7.0)
+_WITHOUT_LM = Weights(1.6, 0.0, 0.0, 0.0, 0.0, 0.0, 8.0)
+
+_CONFIDENCES = [0.35, 0.68, -0.34], [0.35, 0.68, -0.34]
+_LETTERS_IN_A_PIECE = 3.5
+_WORDS_IN_A_CHARACTER = 30
+"""A language model that has all the characters of Chinese as words lacks nothing."""
+_FIRST_SYLLABLE = "\u3400"  # From here on, Han and Hangul.
 
 
 def default_weights(words: Words) -> Weights:
     if not words.lm:
-        return Weights(word_penalty=0.0, unknown_cost=0.0, letter_weight=0.0)
-    return Weights()
+        return _WITHOUT_LM
+    if not words.alphabet.spells_text:
+        return _FOR_PHONES
+    share = _like_pieces(words.alphabet)
+    if words.are_tokens:
+        return _FOR_TOKEN_LM._replace(word_penalty=_FOR_TOKEN_LM.word_penalty * max(share, 0.4))
+    known = words.vocabulary.words
+    size = len(known) + _WORDS_IN_A_CHARACTER * sum(len(w) == 1 and is_unspaced(w) for w in known)
+    mixed = (1 - share) * _at(size, _FOR_LETTERS) + share * _at(size, _FOR_PIECES)
+    weights = Weights(*mixed.round(2).tolist())
+    # Unigrams that were written by hand may add up to far less than 1.
+    lacking = -np.logaddexp.reduce(-words.vocabulary.unigram_costs[1:].astype(float))
+    return weights._replace(unknown_cost=weights.unknown_cost + round(np.clip(lacking, 0, 6)))
 
 
-def with_saved(weights: Weights, saved: LmWeights) -> Weights:
-    """With those that came with a model. Its offset for unknown words counts as a change from
-    pyctcdecode's default, because our own cost grows with the word and theirs does not."""
-    change = saved.unknown_penalty - LmWeights().unknown_penalty
-    return replace(
-        weights,
-        acoustic_scale=saved.acoustic_scale,
-        word_penalty=saved.word_penalty,
-        beam=weights.beam * max(saved.acoustic_scale / weights.acoustic_scale, 1),
-        unknown_cost=max(weights.unknown_cost + change, 0),
-    )
+def default_confidence(alphabet: Alphabet) -> list[float]:
+    return _CONFIDENCES[_like_pieces(alphabet) > 0.5]
+
+
+def saved_weights(saved: LmWeights, words: Words) -> Weights:
+    """Those that were found for pyctcdecode, where an unknown word costs the same at any length."""
+    assert words.lm
+    lm, unknown = words.lm.with_unknown()
+    cost = float(lm.unigram_costs[unknown]) + saved.unknown_penalty
+    token_beam = default_weights(words).token_beam
+    return Weights(saved.acoustic_scale, saved.word_penalty, 0.0, cost, 0.0, 0.0, token_beam)
+
+
+def _at(size: float, table: dict[int, Weights]) -> np.ndarray:
+    columns = np.transpose(list(table.values()))
+    return np.array([np.interp(math.log(size), np.log(list(table)), each) for each in columns])
+
+
+def _like_pieces(alphabet: Alphabet) -> float:
+    """From 0 for tokens of one letter to 1 for those that are as long as a syllable."""
+    lengths = [
+        sum(_LETTERS_IN_A_PIECE if letter >= _FIRST_SYLLABLE else 1 for letter in text.strip())
+        for name, text in zip(alphabet.names, alphabet.texts, strict=False)
+        if text.strip() and not is_byte_token(name)
+    ]
+    return float(np.interp(np.mean(lengths or 1), [1.2, _LETTERS_IN_A_PIECE], [0, 1]))

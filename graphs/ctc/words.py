@@ -3,7 +3,7 @@
 import logging
 import math
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -13,7 +13,7 @@ import numpy as np
 from leanbeam.formats.errors import MismatchError, OptionError
 from leanbeam.formats.lexicon import Pronunciation
 from leanbeam.formats.lm.ngrams import MARKERS
-from leanbeam.formats.writing import lower, upper
+from leanbeam.formats.writing import Writing, lower, upper
 from leanbeam.graphs.ctc.alphabet import Alphabet
 from leanbeam.graphs.ctc.forms import make_alphabet
 from leanbeam.graphs.ctc.token_lm import token_entries, token_words
@@ -43,9 +43,16 @@ class Words:
 
 
 def find_words(
-    names: list[str], blank: int, lexicon: Lexicon | None, lm: LanguageModel | None
+    names: list[str],
+    blank: int,
+    lexicon: Lexicon | None,
+    lm: LanguageModel | None,
+    only: Collection[str] = (),
 ) -> Words:
+    """With `only`, the language model's other words are left to be spelt out."""
     known = [word for word in lm.vocabulary if word not in MARKERS] if lm else []
+    if only and (listed := set(only).intersection(known)):
+        known = [word for word in known if word in listed]
     if lm and not lexicon and (called := token_words(names, blank, known)):
         return _of_tokens(make_alphabet(names, blank, has_lexicon=False), called, lm)
     are_listed = bool(lexicon and lexicon.entries)
@@ -63,6 +70,10 @@ def find_words(
         entries = _spell_words(lexicon.words, alphabet, str(lexicon.path))
     else:
         entries = _spell_words(known, alphabet, "the language model")
+    if lexicon and alphabet.spells_text:
+        said = Writing(lexicon.words)
+        spelt = ((word, alphabet.spell(word)) for word in lm.text_words if not said.find(word))
+        entries += [Pronunciation(word, (letters,)) for word, letters in spelt if letters]
     vocabulary = match_vocabulary(entries, lm, warn=bool(lexicon))
     composed = [unicodedata.normalize("NFC", word) for word in vocabulary.words]
     return Words(alphabet, replace(vocabulary, words=composed), lm, are_listed)
