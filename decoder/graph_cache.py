@@ -1,6 +1,7 @@
 """A model's graph, built on first use and kept."""
 
 import logging
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,13 +20,17 @@ def cached_graph(name: str, options: GraphOptions | None = None) -> Graph:
     chosen = [(key, value) for key, value in vars(options).items() if value is not None]
     stamps = [(key, file_stamp(v) if isinstance(v, Path) else v) for key, v in chosen]
     folder = cache_place("graphs", [model.name, *map(file_stamp, model.graph_sources()), *stamps])
+    return kept_graph(folder, lambda: model.build_graph(options))
+
+
+def kept_graph(folder: Path, build: Callable[[], Graph]) -> Graph:
     with suppress(FileError):
         return Graph.load(folder)
     with one_process_at_a_time(folder):  # The jobs of a split corpus all start at once.
         with suppress(FileError):
             return Graph.load(folder)
         _log.info("Building the graph, once, into %s", folder)
-        graph = model.build_graph(options)
+        graph = build()
         try:
             graph.save(folder)
         except FileError as error:
