@@ -1,7 +1,6 @@
 """A G.fst that is no back-off model, and is compiled in whole."""
 
-import pywrapfst
-
+from leanbeam.formats import pywrapfst
 from leanbeam.formats.errors import FileError
 from leanbeam.formats.openfst import Automaton, from_pywrapfst, to_pywrapfst
 from leanbeam.graphs.transducers import DELTA, Fst
