@@ -102,7 +102,11 @@ class BeamOptions:
     rival_weight: float
     def set_network(self, network: BeamNetwork, /) -> None: ...
 
+class Transducer:
+    def __init__(self, networks: object, internal_lm_weight: float) -> None: ...
+
 class SearchOptions:
+    transducer: Transducer
     beams: BeamOptions
     lattice_beam: float | None
     look_ahead: float

@@ -9,7 +9,7 @@ import numpy as np
 
 from leanbeam.decoder import _core
 from leanbeam.decoder.acoustics.family import Block, as_array
-from leanbeam.decoder.acoustics.sources import BLOCK_FRAMES, checked_blocks
+from leanbeam.decoder.acoustics.sources import BLOCK_FRAMES, checked_blocks, transducer_for
 from leanbeam.decoder.compiled import CompiledGraph
 from leanbeam.decoder.options import SearchOptions
 from leanbeam.decoder.pruning.config import BEAM_INPUTS, CLASS_BEAMS, BeamNetwork
@@ -125,6 +125,8 @@ def _core_options(
     config, crowd, core = options.config, options.crowd, _core.SearchOptions()
     core.lattice_beam, core.look_ahead, core.trace = options.lattice_beam, options.look_ahead, trace
     core.set_context(list(options.context), options.sentence_marks)
+    if compiled.graph.settings.frame_width:
+        core.transducer = transducer_for(compiled.graph, config)
     beams = core.beams
     beams.beam = beam = max(options.beam + crowd.weight * crowd.usual, 1e-6)
     beams.unit_beam = options.token_beam

@@ -37,6 +37,10 @@ class Settings:
     """The posterior scale, slope and shift that turn a word's posterior into its confidence."""
     rescoring: dict[str, list[float]] = field(default_factory=dict)
     """For the name of a language model, the two weights and the extra penalty that `tune` found."""
+    frame_width: int = 0
+    """A transducer is searched on the frames of its encoder, which are this wide. Else 0."""
+    internal_lm_weight: float = 0.0
+    """How much of a transducer's own language model the search takes back out."""
     phones: list[str] = field(default_factory=list)
     source: dict[str, Any] = field(default_factory=dict)
     """Where it came from, for people to read."""

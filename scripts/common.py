@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import click
 
+from leanbeam.decoder.acoustics.device import DEVICE_VARIABLE
 from leanbeam.decoder.jobs.progress import Progress, length
 from leanbeam.formats.transcripts import FORMATS
 
@@ -41,6 +42,13 @@ pruning_option = click.option(
     type=PATH,
     callback=lambda _, __, path: False if path == Path("none") and not path.exists() else path,
     help="Weights from 'leanbeam fit', or 'none' for the plain beam.",
+)
+device_option = click.option(
+    "--device",
+    metavar="NAME",
+    expose_value=False,
+    callback=lambda _context, _option, name: name and os.environ.update({DEVICE_VARIABLE: name}),
+    help="Where a network of transformers or ONNX runs: cpu, cuda, cuda:1.",
 )
 hotwords_option = click.option(
     "--hotwords", type=PATH, help="Words and phrases to favour, one on each line. For CTC."

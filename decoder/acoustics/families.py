@@ -7,6 +7,7 @@ from leanbeam.decoder.acoustics.family import Model, Scorer
 from leanbeam.decoder.acoustics.hugging_face.model import HuggingFace
 from leanbeam.decoder.acoustics.kaldi.gmm_model import KaldiGmm
 from leanbeam.decoder.acoustics.kaldi.nnet3_model import KaldiNnet3
+from leanbeam.decoder.acoustics.onnx.model import Onnx
 from leanbeam.decoder.acoustics.sphinx.model import Sphinx
 from leanbeam.formats.errors import FileError
 
@@ -14,6 +15,7 @@ FAMILIES: tuple[type[Model], ...] = (
     Sphinx,
     KaldiNnet3,
     KaldiGmm,
+    Onnx,
     HuggingFace,
 )
 """The first that knows a name takes it."""

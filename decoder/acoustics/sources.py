@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from leanbeam.decoder import _core
 from leanbeam.decoder.acoustics.families import load_scorer
 from leanbeam.decoder.acoustics.family import Block, FeatureScorer, Scorer, as_array
+from leanbeam.decoder.pruning.config import Config
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.corpus import Scores
-from leanbeam.formats.errors import MismatchError, SearchError
+from leanbeam.formats.errors import MismatchError, OptionError, SearchError
 from leanbeam.graphs.ctc.columns import fitted_columns
 from leanbeam.graphs.graph import Graph
 
@@ -41,6 +43,18 @@ def scorer_for(graph: Graph) -> Scorer:
     if graph.settings.model is None:
         raise MismatchError(f"this is audio, but {graph.name} has no acoustic model. Give scores.")
     return load_scorer(graph.settings.model)
+
+
+def transducer_for(graph: Graph, config: Config) -> _core.Transducer:
+    """Its decoder and joiner, which the search needs even if the encoder's frames are stored."""
+    from leanbeam.decoder.acoustics.onnx.transducers import TransducerScorer
+
+    if config.time_smoothing or config.context_smoothing:
+        raise OptionError("a transducer has no scores to smooth until the search asks for them")
+    scorer, settings = scorer_for(graph), graph.settings
+    if not isinstance(scorer, TransducerScorer) or scorer.num_units != settings.frame_width:
+        raise MismatchError(f"{settings.model} is no longer the transducer that it was built for")
+    return _core.Transducer(scorer.networks, settings.internal_lm_weight)
 
 
 def score_blocks(content: Audio | Scores, graph: Graph, *, lazily: bool) -> Iterator[Block]:
@@ -90,12 +104,21 @@ def as_matrix(scores: Any, graph: Graph) -> FloatArray:
         matrix = np.asarray(scores)
     except ValueError:
         raise SearchError("the rows of the scores differ in length") from None
+    if matrix.ndim == 3 and len(matrix) == 1:  # A batch of one, as networks give it.
+        matrix = matrix[0]
     if matrix.ndim != 2 or matrix.dtype.kind not in "fiu":
         raise SearchError(
             f"scores must be numbers in frames × units, got {matrix.dtype} of shape {matrix.shape}"
+            + ". Give a batch to decode_batch." * (matrix.ndim == 3)
         )
     frames, columns = matrix.shape
-    if frames and columns != (units := graph.settings.num_units):
+    if width := graph.settings.frame_width:
+        if frames and columns != width:
+            raise MismatchError(
+                f"{columns} columns, but {graph.name} is a transducer's, and takes audio or the "
+                f"{width} columns of its encoder that 'leanbeam compute-scores' writes."
+            )
+    elif frames and columns != (units := graph.settings.num_units):
         if graph.ctc and (fitted := fitted_columns(graph.ctc, matrix, graph.name)) is not None:
             return fitted
         advice = "Transpose them." if frames == units else "Use the model that it was built for."

@@ -50,7 +50,7 @@ class Windows:
             while len(samples) > window * step:
                 yield self._window(samples[: window * step], blank)[given : window - context]
                 samples, given = samples[(window - 2 * context) * step :], context
-        if len(samples) >= _FEWEST_FRAMES * step:
+        if len(samples) >= _FEWEST_FRAMES * step and (blank is not None or np.ptp(samples) > 0):
             yield self._window(samples, blank)[given:]
 
     def _window(self, samples: FloatArray, blank: int | None) -> FloatArray:

@@ -12,7 +12,9 @@ from leanbeam.scripts.signals import ending_at_once
 
 @click.command()
 @common.graph_argument
-@click.option("--model", help="en-us (the default), a CTC model on Hugging Face, or a folder.")
+@click.option(
+    "--model", help="en-us (the default), a model's name or folder: Vosk, ONNX, transformers."
+)
 @click.option("--tokens", type=common.PATH, help="A CTC model's vocab.json or tokens.txt.")
 @click.option("--blank", help="first, last, a token or its number, if its name does not show it.")
 @common.language_option

@@ -10,9 +10,13 @@ from leanbeam.scripts import common
 @click.argument("model")
 @common.input_argument
 @click.argument("wspecifier")
+@common.language_option
 @common.jobs_option
+@common.device_option
 @common.no_pipes_option
-def command(model: str, source: str, wspecifier: str, jobs: int, no_pipes: bool) -> None:
+def command(
+    model: str, source: str, wspecifier: str, language: str | None, jobs: int, no_pipes: bool
+) -> None:
     """Write an acoustic model's log-likelihoods.
 
     MODEL is as for 'transcribe', and INPUT an audio file, a folder of them or a Kaldi data folder.
@@ -23,6 +27,7 @@ def command(model: str, source: str, wspecifier: str, jobs: int, no_pipes: bool)
     Example:
       leanbeam compute-scores en-us recordings/ ark:- | leanbeam decode graph ark:-
     """
+    model += f"#{language}" if language else ""
     score, corpus = matrix_scorer(model), open_corpus(source, pipes=not no_pipes)
     with common.reporting() as progress, write_scores(wspecifier) as write:
         for utterance, scores in map_corpus(

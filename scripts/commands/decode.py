@@ -59,6 +59,7 @@ def job_of_n(text: str) -> tuple[int, int]:
 @common.jobs_option
 @common.scheduler_option
 @common.each_channel_option
+@common.device_option
 @common.no_pipes_option
 def command(
     graph_folder: Path,

@@ -46,6 +46,7 @@ def share(text: str) -> float:
 @click.option("--resume", is_flag=True, help="Changes nothing: fit always uses its kept lattices.")
 @common.all_jobs_option
 @common.scheduler_option
+@common.device_option
 @common.no_pipes_option
 def command(
     graph_folder: Path,

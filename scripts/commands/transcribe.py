@@ -23,7 +23,7 @@ from leanbeam.scripts.signals import ending_at_once
     "--model",
     default="en-us",
     show_default=True,
-    help="Or a CTC model on Hugging Face, or a folder.",
+    help="Or a model's name or folder: Vosk, ONNX, transformers.",
 )
 @common.language_option
 @common.lexicon_option
@@ -44,6 +44,7 @@ from leanbeam.scripts.signals import ending_at_once
 @common.confidence_option
 @common.jobs_option
 @common.each_channel_option
+@common.device_option
 @common.no_pipes_option
 def command(
     sources: tuple[str, ...],

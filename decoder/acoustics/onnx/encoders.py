@@ -95,7 +95,12 @@ def waveform(network: Network, normalise: bool) -> Run:
 
 def _kaldi(network: Network, scale: int) -> Run:
     bins = network.inputs[0].size(2) or _USUAL_BINS
-    return lambda samples: _run(network, Fbank(bins).accept(samples * scale, last=True), 0)[0]
+
+    def run(samples: FloatArray) -> FloatArray:
+        features = Fbank(bins).accept(samples * scale, last=True)
+        return _run(network, features, len(features))
+
+    return run
 
 
 def _nemo(network: Network, settings: Mapping[str, Any], *, is_ctc: bool) -> Run:
@@ -108,11 +113,17 @@ def _nemo(network: Network, settings: Mapping[str, Any], *, is_ctc: bool) -> Run
 
     def run(samples: FloatArray) -> FloatArray:
         features = nemo_features(samples, bins, normalise=normalise == "per_feature")
-        frames: FloatArray = _run(network, features.T, 1)[0]
-        return frames if is_ctc else frames.T
+        return _run(network, features.T, len(features), turned=not is_ctc)
 
     return run
 
 
-def _run(network: Network, features: FloatArray, time_axis: int) -> FloatArray:
-    return np.asarray(network(features[None], [features.shape[time_axis]])[0], np.float32)
+def _run(
+    network: Network, features: FloatArray, length: int, *, turned: bool = False
+) -> FloatArray:
+    """On a batch of one. A second output says how many of the frames count."""
+    frames, *others = network(features[None], [length])
+    if frames.ndim != 3:
+        raise FileError(f"{network.path}: its output is not a row for each frame of the audio")
+    count = others[0][0] if others and others[0].shape == (1,) else None
+    return np.asarray(frames[0].T if turned else frames[0], np.float32)[:count]

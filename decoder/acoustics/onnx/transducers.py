@@ -82,10 +82,12 @@ class Recurrent:
             raise _mixed(export, "decoder", "joiner")
         outputs = self._logits(np.zeros((1, width), np.float32), state).shape[1]
         self._tokens, self.blank = len(tokens), len(tokens) - 1
-        if not (
-            0 <= outputs - len(tokens) <= _MOST_DURATIONS and tokens[-1] in ("<blk>", "<blank>")
-        ):
-            check_table(export, tokens, role, outputs)
+        # A TDT has more outputs than tokens, so it is the decoder that tells how many there are.
+        sizes = range(max(outputs - _MOST_DURATIONS, 1), outputs + 1)
+        known = (size for size in sizes if not self._has_token(size))
+        check_table(
+            export, tokens, role, next(known, len(tokens) if len(tokens) in sizes else outputs)
+        )
 
     def predict(self, contexts: IntArray, before: FloatArray | None) -> FloatArray:
         """A state is the LSTM's memory, and then its output. Where one file has both networks, it
@@ -115,6 +117,14 @@ class Recurrent:
     def rows(self, frames: FloatArray) -> FloatArray:
         left = np.tile(np.arange(self.steps, 0, -1, dtype=np.float32), len(frames))
         return np.column_stack([frames.repeat(self.steps, axis=0), left])
+
+    def _has_token(self, token: int) -> bool:
+        try:
+            state = self.predict(np.array([[token]]), None)
+            self._logits(np.zeros((1, self.frame_width - 1), np.float32), state)
+        except FileError:
+            return False
+        return True
 
     def _logits(self, frames: FloatArray, states: FloatArray) -> FloatArray:
         if self._joiner:

@@ -1,5 +1,6 @@
 #include <nanobind/stl/array.h>
 #include <nanobind/stl/optional.h>
+#include <nanobind/stl/shared_ptr.h>
 #include <nanobind/stl/vector.h>
 
 #include <cstring>
@@ -50,9 +51,14 @@ struct BoundSearch {
   Borrowed borrowed;
   const CompiledGraph& graph;
   std::unique_ptr<Search> search;
+  size_t width;
 
   BoundSearch(const BoundGraph& bound, const BoundOptions& options)
-      : borrowed(options.borrowed), graph(bound.graph), search(make_search(graph, options)) {}
+      : borrowed(options.borrowed),
+        graph(bound.graph),
+        search(make_search(graph, options)),
+        width(options.transducer ? options.transducer->shape.frame_width
+                                 : graph.arrays.hmms.num_units) {}
 
   void begin(const BoundOutcome* tracked) {
     search->begin(tracked ? std::span(tracked->steps) : std::span<const Step>());
@@ -69,8 +75,7 @@ struct BoundSearch {
   }
 
   void read(void (Search::*how)(const Frames&), const Frames& frames, size_t rows, size_t units) {
-    require(frames.end <= rows && units == size_t(graph.arrays.hmms.num_units),
-            "the scores have the wrong shape");
+    require(frames.end <= rows && units == width, "the scores have the wrong shape");
     without_gil([&] { ((*search).*how)(frames); });
   }
 
@@ -180,6 +185,7 @@ void bind_search(nb::module_& module) {
       .def_rw("trace", &BoundOptions::trace)
       .def("set_context", [](BoundOptions& self, std::vector<WordId> words,
                              bool marks) { self.context = {std::move(words), marks}; })
+      .def_rw("transducer", &BoundOptions::transducer)
       .def("set_class_beams", &BoundOptions::set_class_beams);
   nb::class_<BoundSearch>(module, "Search")
       .def(nb::init<const BoundGraph&, const BoundOptions&>(), nb::keep_alive<1, 2>())

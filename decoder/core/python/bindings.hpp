@@ -91,5 +91,6 @@ void bind_lattice(nb::module_& module);
 void bind_nnet3(nb::module_& module);
 void bind_rescoring(nb::module_& module);
 void bind_search(nb::module_& module);
+void bind_transducer(nb::module_& module);
 
 }  // namespace leanbeam

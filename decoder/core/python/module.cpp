@@ -10,5 +10,6 @@ NB_MODULE(_core, module) {
   leanbeam::bind_lattice(module);
   leanbeam::bind_nnet3(module);
   leanbeam::bind_search(module);
+  leanbeam::bind_transducer(module);
   leanbeam::bind_rescoring(module);
 }

@@ -16,12 +16,12 @@
 namespace leanbeam {
 
 // Costs here are relative to `base_cost`, like those of the tokens.
-template <class Trail>
+template <class Trail, class Histories = HistoryCache>
 class Boundary {
  public:
   std::vector<Node> nodes;
 
-  Boundary(const CompiledGraph& graph, HistoryCache& lm, LatticeRecorder<Trail>& recorder)
+  Boundary(const CompiledGraph& graph, Histories& lm, LatticeRecorder<Trail>& recorder)
       : graph_(graph), lm_(lm), recorder_(recorder) {}
 
   void open(int32_t frame, double base_cost) {
@@ -192,7 +192,7 @@ class Boundary {
   }
 
   const CompiledGraph& graph_;
-  HistoryCache& lm_;
+  Histories& lm_;
   LatticeRecorder<Trail>& recorder_;
   PairIndex index_;
   std::vector<int32_t> queue_, round_;  // Positions in `nodes`.

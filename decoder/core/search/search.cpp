@@ -4,6 +4,7 @@
 #include "search/hmm_topology.hpp"
 #include "search/pruning/bigram_look_ahead.hpp"
 #include "search/pruning/phone_look_ahead.hpp"
+#include "search/transducer/transducer_search.hpp"
 
 namespace leanbeam {
 namespace {
@@ -30,6 +31,7 @@ std::unique_ptr<Search> choose_look_ahead(const CompiledGraph& graph,
 }  // namespace
 
 std::unique_ptr<Search> make_search(const CompiledGraph& graph, const SearchOptions& options) {
+  if (options.transducer) return make_transducer_search(graph, options);
   if (graph.arrays.is_ctc()) return choose_trail<CtcTopology>(graph, options, NoLookAhead());
   if (options.look_ahead && !graph.arrays.bigram.loops.empty()) {
     require(graph.arrays.hmms.states == 1, "a bigram of HMMs needs arcs of one state");

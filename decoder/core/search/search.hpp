@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "acoustics/scores.hpp"
+#include "acoustics/transducer.hpp"
 #include "graph/compiled_graph.hpp"
 #include "search/history_cache.hpp"
 #include "search/lattice_recorder.hpp"
@@ -24,6 +25,7 @@ struct SearchOptions {
   std::optional<float> lattice_beam;
   float look_ahead = 0;
   bool trace = false;
+  std::shared_ptr<const Transducer> transducer;
 };
 
 struct Outcome {

@@ -7,8 +7,8 @@ from support import SPEECH, lines_by_key, run, sentence_arpa
 from support.tiny_ctc import CHARACTERS, SENTENCES, frames, spoken
 
 from leanbeam import Graph
+from leanbeam.decoder.acoustics import windows
 from leanbeam.decoder.acoustics.families import load_scorer
-from leanbeam.decoder.acoustics.hugging_face import scorer as hugging_face
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.hugging_face import is_hugging_face
 from leanbeam.training.evaluation.sweep import word_errors
@@ -70,11 +70,11 @@ def test_overlapping_windows_give_every_frame_once(wav2vec2, tmp_path, monkeypat
     clips = [soundfile.read(path)[0] for path in sorted(SPEECH.glob("*.opus"))[:3]]
     soundfile.write(tmp_path / "long.wav", np.concatenate(clips), 16000)
     (whole,) = wav2vec2.score(Audio(tmp_path / "long.wav"))
-    monkeypatch.setattr(hugging_face, "WINDOW_SECONDS", 5)
-    monkeypatch.setattr(hugging_face, "CONTEXT_SECONDS", 1)
-    windows = list(wav2vec2.score(Audio(tmp_path / "long.wav")))
-    assert len(windows) > 1
-    assert np.mean(np.concatenate(windows).argmax(1) == whole.argmax(1)) > 0.9
+    monkeypatch.setattr(windows, "WINDOW_SECONDS", 5)
+    monkeypatch.setattr(windows, "CONTEXT_SECONDS", 1)
+    parts = list(wav2vec2.score(Audio(tmp_path / "long.wav")))
+    assert len(parts) > 1
+    assert np.mean(np.concatenate(parts).argmax(1) == whole.argmax(1)) > 0.9
 
 
 @pytest.mark.usefixtures("wav2vec2")

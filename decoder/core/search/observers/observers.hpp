@@ -6,7 +6,6 @@
 #include <span>
 #include <vector>
 
-#include "search/history_cache.hpp"
 #include "search/observers/path_tracker.hpp"
 #include "search/observers/trace.hpp"
 #include "search/pruning/frame_beam.hpp"
@@ -20,7 +19,7 @@ class Observers {
   TokenSamples sampled;
   PathTracker tracker;
 
-  void begin(std::span<const Step> tracked, const CompiledGraph& graph, HistoryCache& lm) {
+  void begin(std::span<const Step> tracked, const CompiledGraph& graph, auto& lm) {
     std::vector<TrackedArc> path;
     History history = lm.start();
     for (const Step& step : tracked) {

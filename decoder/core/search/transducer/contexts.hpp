@@ -2,6 +2,7 @@
 #pragma once
 
 #include <unordered_map>
+#include <utility>
 #include <vector>
 
 #include "base/common.hpp"
@@ -11,10 +12,10 @@
 namespace leanbeam {
 
 // Up to four tokens, each as its number plus one, with the last in the lowest bits.
-using Context = uint64_t;
+using LastTokens = uint64_t;
 inline constexpr int kTokenBits = 16, kLongestContext = 4;
 
-inline int32_t token_of(Context context, int back) {
+inline int32_t token_of(LastTokens context, int back) {
   return int32_t(context >> back * kTokenBits & 0xffff) - 1;
 }
 
@@ -22,18 +23,18 @@ inline int32_t token_of(Context context, int back) {
 // history and a context, so that paths merge only where both agree.
 class ContextHistories {
  public:
-  ContextHistories(const CompiledGraph& graph, int context_size)
-      : lm_(graph.arrays.words),
+  ContextHistories(const CompiledGraph& graph, const Context& sentence, int context_size)
+      : lm_(graph.arrays.words, sentence),
         units_(graph.arrays.hmms.entry_unit),
         blank_(graph.arrays.ctc.blank) {
     require(in_range(context_size - 1, kLongestContext) && graph.arrays.hmms.num_units < 0xffff,
             "the transducer has too long a context or too many tokens");
-    mask_ = ~Context{0} >> (kLongestContext - context_size) * kTokenBits;
+    mask_ = ~LastTokens{0} >> (kLongestContext - context_size) * kTokenBits;
   }
 
-  History start() { return number({lm_.start(), Context(blank_ + 1)}); }
+  History start() { return number({lm_.start(), LastTokens(blank_ + 1)}); }
   float end(History history) { return lm_.end(pairs_[history].history); }
-  Context context(History history) const { return pairs_[history].context; }
+  LastTokens context(History history) const { return pairs_[history].context; }
 
   float cost_through(const ArcBody& body, History history) {
     return lm_.through(body, pairs_[history].history).cost;
@@ -44,7 +45,7 @@ class ContextHistories {
     const LmStep step = lm_.through(body, before.history);
     Pair after{step.next, before.context};
     if (body.hmm && units_[body.hmm] != blank_) {
-      after.context = (before.context << kTokenBits | Context(units_[body.hmm] + 1)) & mask_;
+      after.context = (before.context << kTokenBits | LastTokens(units_[body.hmm] + 1)) & mask_;
     }
     return {step.cost, after == before ? history : number(after)};
   }
@@ -64,7 +65,7 @@ class ContextHistories {
 
   struct Pair {
     History history;
-    Context context;
+    LastTokens context;
     bool operator==(const Pair&) const = default;
   };
 
@@ -81,7 +82,7 @@ class ContextHistories {
   HistoryCache lm_;
   std::span<const int32_t> units_;
   int32_t blank_;
-  Context mask_;
+  LastTokens mask_;
   std::vector<Pair> pairs_;
   std::unordered_map<Pair, History, Hash> numbers_;
   size_t collect_at_ = kFewestToCollect;

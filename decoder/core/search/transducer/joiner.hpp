@@ -18,7 +18,7 @@ namespace leanbeam {
 // What the decoder makes of a path's tokens.
 struct Prediction {
   uint64_t key;  // The context; or for a recurrent decoder, a hash of all the tokens.
-  Context context;
+  LastTokens context;
   std::vector<float> state;
   std::vector<float> internal_lm;  // Log-probabilities; 0 for the blank.
   bool is_wanted = true;           // Since the last collection.
@@ -50,7 +50,7 @@ class Joiner {
 
   // A path has reached `context` by one more token after `before`, or by none if `is_new` is false.
   // The first to ask speaks for all in that context.
-  void ask(Context context, Prediction* before, bool is_new) {
+  void ask(LastTokens context, Prediction* before, bool is_new) {
     if (!row_of_.try_emplace(context, rows_.size()).second) return;
     Prediction* prediction = before;
     if (is_new) {
@@ -85,7 +85,7 @@ class Joiner {
   }
 
   std::span<const Row> rows() const { return rows_; }
-  size_t row_of(Context context) const { return row_of_.at(context); }
+  size_t row_of(LastTokens context) const { return row_of_.at(context); }
 
   bool wants_collection() const { return predictions_.size() >= collect_at_; }
 
@@ -174,7 +174,7 @@ class Joiner {
   std::unordered_map<uint64_t, Prediction> predictions_;
   size_t collect_at_ = kFewestToCollect;
   std::vector<Row> rows_;
-  std::unordered_map<Context, size_t> row_of_;
+  std::unordered_map<LastTokens, size_t> row_of_;
   std::vector<float> logits_;
 };
 
