@@ -64,7 +64,7 @@ class InputStream:
             chunk, waiting = waiting[: self._chunk], waiting[self._chunk :]
             ivector = None
             if self._ivectors:
-                self._ivectors.forget(_MEMORY_FRAMES)
+                self._ivectors.sums.forget(_MEMORY_FRAMES)
                 ivector = self._ivectors.accept(chunk, last=len(chunk) < self._chunk)
             rows.append(with_ivector(self._normalized(chunk), ivector))
             self._chunk = self._chunks.later

@@ -102,23 +102,37 @@ def _spliced_lda(files: IvectorFiles, width: int) -> Network:
         return Network(layers.leading_to(output))
 
 
-class IvectorStream:
-    def __init__(self, extractor: IvectorExtractor, state: IvectorState | None = None) -> None:
+class IvectorFrames:
+    """Features as the extractor takes them: spliced, and through its LDA."""
+
+    def __init__(self, extractor: IvectorExtractor, state: IvectorState | None) -> None:
+        self.cmvn = CmvnStream(extractor.cmvn, state.cmvn_stats if state else None)
+        self._normalized = NetworkStream(extractor.lda)
+        sums_normalized = extractor.options.online_cmvn_iextractor
+        self._plain = None if sums_normalized else NetworkStream(extractor.lda)
+
+    def accept(self, features: FloatArray, *, last: bool) -> tuple[FloatArray, FloatArray]:
+        """Those that select the Gaussians, and those that are summed. A few wait for context."""
+        selecting = self._normalized.accept(self.cmvn.accept(features), last=last)
+        return selecting, self._plain.accept(features, last=last) if self._plain else selecting
+
+
+class IvectorSums:
+    def __init__(self, extractor: IvectorExtractor, state: IvectorState | None) -> None:
         self._extractor, size = extractor, extractor.dimension
-        self._cmvn = CmvnStream(extractor.cmvn, state.cmvn_stats if state else None)
-        self._normalized, self._plain = NetworkStream(extractor.lda), NetworkStream(extractor.lda)
         self._linear = state.linear.copy() if state else np.zeros(size)
         self._quadratic = state.quadratic.copy() if state else np.zeros(size * (size + 1) // 2)
         self._total = state.total if state else 0.0
         self._solution: FloatArray = extractor.prior_mean.copy()
 
-    def accept(self, features: FloatArray, *, last: bool = False) -> FloatArray:
-        """The i-vector of all frames so far, but for the few whose right context is missing."""
+    def add(
+        self, selecting: FloatArray, summed: FloatArray, weights: FloatArray | None = None
+    ) -> FloatArray:
+        """The i-vector of all frames so far."""
         extractor, options = self._extractor, self._extractor.options
-        selecting = summed = self._normalized.accept(self._cmvn.accept(features), last=last)
-        if not options.online_cmvn_iextractor:
-            summed = self._plain.accept(features, last=last)
-        self._total += extractor.core.accumulate(selecting, summed, self._linear, self._quadratic)
+        weights = np.ones(len(summed), np.float32) if weights is None else weights
+        sums = self._linear, self._quadratic
+        self._total += extractor.core.accumulate(selecting, summed, weights, *sums)
         weight = max(self._total / options.max_count, 1) if options.max_count else 1
         linear = self._linear + weight * extractor.prior_mean
         extractor.core.solve(self._quadratic, weight, linear, _ITERATIONS, self._solution)
@@ -131,9 +145,21 @@ class IvectorStream:
             self._quadratic *= most / self._total
             self._total = most
 
-    def state(self) -> IvectorState:
-        options, stats = self._extractor.options, self._cmvn.speaker_stats
+    def state(self, cmvn_stats: FloatArray) -> IvectorState:
+        options = self._extractor.options
         frames = options.max_remembered_frames
         scale = min(1, frames * options.posterior_scale / max(self._total, 1e-9))
         sums = self._linear * scale, self._quadratic * scale, self._total * scale
-        return IvectorState(stats * min(1, frames / max(stats[0, -1], 1)), *sums)
+        return IvectorState(cmvn_stats * min(1, frames / max(cmvn_stats[0, -1], 1)), *sums)
+
+
+class IvectorStream:
+    def __init__(self, extractor: IvectorExtractor, state: IvectorState | None = None) -> None:
+        self._frames, self.sums = IvectorFrames(extractor, state), IvectorSums(extractor, state)
+
+    def accept(self, features: FloatArray, *, last: bool = False) -> FloatArray:
+        """The i-vector of all frames so far, but for the few whose right context is missing."""
+        return self.sums.add(*self._frames.accept(features, last=last))
+
+    def state(self) -> IvectorState:
+        return self.sums.state(self._frames.cmvn.speaker_stats)

@@ -19,7 +19,7 @@ from leanbeam.formats.kaldi.model_folder import ModelFolder
 
 LIVE_CHUNK = 24
 """Frames, as in Vosk. Fewer rows at a time would not pay for reading the weights."""
-_FILE_CHUNK, _BLOCK_FRAMES = 1000, 288
+_FILE_CHUNK, _BLOCK_FRAMES = 1000, 144
 _LIVE_CMVN_WINDOW, _LIVE_CMVN_START = 6000, 100
 
 
@@ -129,24 +129,36 @@ class ScoreStream:
         return self._network.accept(self._inputs.accept(features, last=last), last=last)
 
 
+def check_features(features: tuple[object, int], name: object, network: Network) -> None:
+    """`features` are the file that says how many there are in a frame, and that number."""
+    if network.feature_width - features[1] in (3, 4):
+        raise MismatchError(
+            f"{name} takes {network.feature_width} features, and {features[0]} makes "
+            f"{features[1]}. If the rest are pitch: leanbeam does not compute that."
+        )
+    check_same("features", features, (name, network.feature_width))
+
+
+def extractor_for(
+    files: IvectorFiles, features: tuple[object, int], name: object, network: Network
+) -> IvectorExtractor:
+    extractor = IvectorExtractor(files, features)
+    ours, wanted = extractor.dimension, network.ivector_width
+    check_same("numbers in an i-vector", (files.extractor, ours), (name, wanted))
+    return extractor
+
+
 def load_scorer(folder: ModelFolder) -> Nnet3Scorer:
     if folder.pitch_config:
         raise FileError(f"{folder.pitch_config}: leanbeam does not compute pitch features")
     front_end = FrontEnd.read(folder.feature_config)
     features = folder.feature_config, front_end.width
     network = read_network(folder.network, folder.settings.frame_subsampling_factor)[1]
-    if network.feature_width - front_end.width in (3, 4):
-        raise MismatchError(
-            f"{folder.network} takes {network.feature_width} features, and {features[0]} makes "
-            f"{front_end.width}. If the rest are pitch: leanbeam does not compute that."
-        )
-    check_same("features", features, (folder.network, network.feature_width))
+    check_features(features, folder.network, network)
     extractor = None
     if network.ivector_width:
         files = IvectorFiles.in_folder(folder.ivector_folder or folder.path / "ivector")
-        extractor = IvectorExtractor(files, features)
-        ours, wanted = extractor.dimension, network.ivector_width
-        check_same("numbers in an i-vector", (files.extractor, ours), (folder.network, wanted))
+        extractor = extractor_for(files, features, folder.network, network)
     cmvn: OnlineCmvn | SpeakerCmvn | None = None
     options = CmvnOptions.of(folder.cmvn_config)
     if folder.global_cmvn:

@@ -105,14 +105,14 @@ struct BoundExtractor {
             "the extractor's arrays have the wrong shapes");
   }
 
-  double accumulate(Input<float, 2> selecting, Input<float, 2> features, Sums linear,
-                    Sums quadratic) const {
+  double accumulate(Input<float, 2> selecting, Input<float, 2> features, Input<float> weights,
+                    Sums linear, Sums quadratic) const {
     require(selecting.shape(1) == model.width() && features.shape(1) == model.width() &&
-                selecting.size() == features.size() && linear.size() == model.dimension &&
-                quadratic.size() == model.triangle(),
+                selecting.size() == features.size() && weights.size() == features.shape(0) &&
+                linear.size() == model.dimension && quadratic.size() == model.triangle(),
             "the frames or the sums have the wrong shape");
     nb::gil_scoped_release release;
-    return model.accumulate(selecting.data(), features.data(), features.shape(0), linear.data(),
+    return model.accumulate(selecting.data(), features.data(), span_of(weights), linear.data(),
                             quadratic.data());
   }
 
@@ -138,11 +138,12 @@ void bind_nnet3(nb::module_& module) {
       .def_prop_ro("right_context", &TimeDelayNetwork::right_context);
   nb::class_<TimeDelayStream>(module, "TimeDelayStream")
       .def(nb::init<const TimeDelayNetwork&>(), nb::keep_alive<1, 2>())
+      .def("restart", &TimeDelayStream::restart)
       .def("accept", run);
   nb::class_<OnlineCmvn>(module, "OnlineCmvn").def("__init__", make_cmvn).def("accept", normalize);
   nb::class_<BoundExtractor>(module, "IvectorExtractor")
       .def(nb::init<const Affine&, Input<float, 3>, Input<float, 2>, size_t, float, float>())
-      .def("accumulate", &BoundExtractor::accumulate, "selecting"_a, "features"_a,
+      .def("accumulate", &BoundExtractor::accumulate, "selecting"_a, "features"_a, "weights"_a,
            "linear"_a.noconvert(), "quadratic"_a.noconvert())
       .def("solve", &BoundExtractor::solve, "quadratic"_a, "diagonal"_a, "linear"_a, "iterations"_a,
            "x"_a.noconvert());

@@ -27,10 +27,22 @@ class Network:
         self.subsampling, self.ivector_width = subsampling, ivector_width
         self.feature_width = len(layers[0].shift) - ivector_width
         self.output_width = len(layers[-1].shift)
+        self._idle: list[_core.TimeDelayStream] = []
 
     @classmethod
     def of(cls, nnet: Nnet3, subsampling: int) -> "Network":
         return cls(lower(nnet), subsampling, input_width(nnet, "ivector"))
+
+    def take_stream(self) -> _core.TimeDelayStream:
+        """A used one if there is any: a new one's pages cost as much as a second of speech."""
+        try:
+            return self._idle.pop()
+        except IndexError:
+            return _core.TimeDelayStream(self.core)
+
+    def give_back(self, stream: _core.TimeDelayStream) -> None:
+        stream.restart()
+        self._idle.append(stream)
 
     def run(self, features: FloatArray, ivector: FloatArray | None = None) -> FloatArray:
         """A whole utterance, with one i-vector."""
@@ -55,7 +67,8 @@ class Network:
             ivector = ivectors[min((times[0] + times[-1]) // 2 // period, len(ivectors) - 1)]
             heard = np.arange(times[0] - self.left_context, times[-1] + self.right_context + 1)
             frames = with_ivector(features.take(heard, axis=0, mode="clip"), ivector)
-            outputs.append(_core.TimeDelayStream(self.core).accept(frames))
+            outputs.append((stream := self.take_stream()).accept(frames))
+            self.give_back(stream)
         return np.concatenate(outputs)
 
     def _check(self, features: FloatArray, ivector: FloatArray | None) -> None:
@@ -84,11 +97,11 @@ class NetworkStream:
     """The first and the last frame are repeated, for the context that the edges lack."""
 
     def __init__(self, network: Network) -> None:
-        self._network, self._core = network, _core.TimeDelayStream(network.core)
+        self._network, self._core = network, network.take_stream()
         self._newest = np.zeros((0, network.feature_width + network.ivector_width), np.float32)
 
     def accept(self, frames: FloatArray, *, last: bool = False) -> FloatArray:
-        """The outputs that these frames complete."""
+        """The outputs that these frames complete. There must be no call after the last."""
         parts = [frames] if len(frames) else [self._newest[:0]]
         if len(frames):
             if not len(self._newest):
@@ -96,7 +109,11 @@ class NetworkStream:
             self._newest = frames[-1:]
         if last:
             parts.append(self._newest.repeat(self._network.right_context, axis=0))
-        return self._core.accept(np.concatenate(parts) if len(parts) > 1 else parts[0])
+        outputs = self._core.accept(np.concatenate(parts) if len(parts) > 1 else parts[0])
+        if last:
+            self._network.give_back(self._core)
+            del self._core
+        return outputs
 
 
 def read_network(name: Path | str, subsampling: int) -> tuple[TransitionModel, Network]:

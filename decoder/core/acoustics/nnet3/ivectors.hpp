@@ -19,11 +19,12 @@ struct IvectorExtractor {
   size_t width() const { return ubm.inputs() / 2; }
   size_t triangle() const { return dimension * (dimension + 1) / 2; }
 
-  // `selecting` chooses the Gaussians, and `features` go into the sums. Returns the count added.
-  double accumulate(const float* selecting, const float* features, size_t frames, double* linear,
-                    double* quadratic) const {
+  // `selecting` chooses the Gaussians, and `features` go into the sums. A frame's weight may be
+  // negative, to take it back. Returns the count added.
+  double accumulate(const float* selecting, const float* features, std::span<const float> weights,
+                    double* linear, double* quadratic) const {
     const size_t size = width();
-    std::vector<Share> shares = posteriors(selecting, frames);
+    std::vector<Share> shares = posteriors(selecting, weights);
     std::ranges::stable_sort(shares, {}, &Share::gaussian);
     return run_vectorised([&] {
       std::vector<float> sum(size), linear_sum(dimension), quadratic_sum(triangle());
@@ -97,9 +98,9 @@ struct IvectorExtractor {
     return std::inner_product(a.begin(), a.end(), b.begin(), 0.);
   }
 
-  std::vector<Share> posteriors(const float* features, size_t frames) const {
+  std::vector<Share> posteriors(const float* features, std::span<const float> weights) const {
     constexpr size_t kStep = 48;
-    const size_t size = width(), gaussians = ubm.outputs();
+    const size_t size = width(), gaussians = ubm.outputs(), frames = weights.size();
     std::vector<float> terms(kStep * 2 * size), scores(kStep * gaussians);
     std::vector<Share> shares;
     for (size_t first = 0; first < frames; first += kStep) {
@@ -110,15 +111,20 @@ struct IvectorExtractor {
         }
       }
       ubm.apply(terms.data(), rows, scores.data());
-      for (size_t row = 0; row < rows; ++row) select(first + row, &scores[row * gaussians], shares);
+      for (size_t row = 0; row < rows; ++row) {
+        select(first + row, weights[first + row], &scores[row * gaussians], shares);
+      }
     }
     return shares;
   }
 
-  // The best few Gaussians, less those with too small a share among them.
-  void select(size_t frame, const float* scores, std::vector<Share>& shares) const {
+  // The best few Gaussians, less those with too small a share among them. As in Kaldi, a frame of
+  // little weight gets fewer.
+  void select(size_t frame, float weight, const float* scores, std::vector<Share>& shares) const {
+    if (weight == 0) return;
+    const float least_share = std::min(min_posterior / std::abs(weight), 0.99f);
     const size_t first = shares.size(), gaussians = ubm.outputs();
-    const float top = highest(scores, gaussians), cutoff = top + std::log(min_posterior);
+    const float top = highest(scores, gaussians), cutoff = top + std::log(least_share);
     if (!std::isfinite(top)) return;
     for (size_t gaussian = 0; gaussian < gaussians; ++gaussian) {
       if (scores[gaussian] < cutoff) continue;
@@ -128,11 +134,12 @@ struct IvectorExtractor {
     shares.resize(std::min(shares.size(), first + most_gaussians));
     float total = 0;
     for (size_t i = first; i < shares.size(); ++i) total += shares[i].weight;
-    const float least = min_posterior * total;
+    const float least = least_share * total;
     for (; shares.size() > first + 1 && shares.back().weight < least; shares.pop_back()) {
       total -= shares.back().weight;
     }
-    for (size_t i = first; i < shares.size(); ++i) shares[i].weight *= posterior_scale / total;
+    for (size_t i = first; i < shares.size(); ++i)
+      shares[i].weight *= weight * posterior_scale / total;
   }
 };
 

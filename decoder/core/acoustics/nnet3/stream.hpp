@@ -8,10 +8,17 @@ namespace leanbeam {
 class TimeDelayStream {
  public:
   explicit TimeDelayStream(const TimeDelayNetwork& network) : network_(network) {
-    for (size_t number = 0; number < network.layers.size(); ++number) {
-      const Schedule& schedule = network.schedules[number];
-      kept_.push_back(
-          {network.layers[number].width(), schedule.first, schedule.index(schedule.first)});
+    for (const Layer& layer : network.layers) kept_.push_back({layer.width()});
+    restart();
+  }
+
+  // For another utterance, in the same memory.
+  void restart() {
+    for (size_t number = 0; number < kept_.size(); ++number) {
+      const Schedule& schedule = network_.schedules[number];
+      kept_[number].next_frame = schedule.first;
+      kept_[number].first_index = schedule.index(schedule.first);
+      kept_[number].versions.clear();
     }
   }
 
@@ -46,7 +53,7 @@ class TimeDelayStream {
 
   struct Rows {
     size_t width;
-    int64_t next_frame, first_index;
+    int64_t next_frame = 0, first_index = 0;
     std::vector<float> values = {};
     // Rows of one version are equal. They come from the repeated frames at an utterance's edges.
     std::vector<int64_t> versions = {};
