@@ -33,6 +33,12 @@ _ENDPOINT_RULES = (
 )
 
 
+def endpoint_rules(config: Config, prefix: str = "") -> tuple[EndpointRule, ...]:
+    """Kaldi's rule1 to rule5. Any one of them ends an utterance."""
+    rules = enumerate(_ENDPOINT_RULES, 1)
+    return tuple(config.fill(rule, f"{prefix}rule{number}.") for number, rule in rules)
+
+
 @dataclass(frozen=True)
 class DecodingSettings:
     """The defaults are those that Vosk gives a model with no model.conf."""
@@ -193,6 +199,4 @@ class ModelFolder:
 
     @cached_property
     def endpoint_rules(self) -> tuple[EndpointRule, ...]:
-        """Kaldi's rule1 to rule5. Any one of them ends an utterance."""
-        rules = enumerate(_ENDPOINT_RULES, 1)
-        return tuple(self._config.fill(rule, f"endpoint.rule{number}.") for number, rule in rules)
+        return endpoint_rules(self._config, "endpoint.")

@@ -157,6 +157,32 @@ def _cut(matrix: Any, ranges: str) -> Any:
     return matrix[tuple(slices)]
 
 
+def _encoded(value: T, codec: Codec[T], options: list[str]) -> bytes:
+    if "t" in options:
+        return codec.to_text(value).encode(errors="surrogateescape")
+    return codec.to_binary(value)
+
+
+def _listed_writer(
+    specifier: str, script: str, options: list[str], codec: Codec[T]
+) -> Callable[[str, T], None]:
+    """The script file is read: it names a file for each key. With `p`, other keys are left out."""
+    with located(specifier), open_input(script) as stream:
+        names = dict(_script(stream))
+
+    def write(key: str, value: T) -> None:
+        if name := names.get(key):
+            with writing(name), open_output(name) as stream:
+                stream.write(_encoded(value, codec, options))
+        elif "p" not in options:
+            raise FileError(
+                f"{specifier}: it names no file for {key}. "
+                "To make a script file, write to ark,scp:ARCHIVE,SCRIPT."
+            )
+
+    return write
+
+
 @contextmanager
 def write_table(specifier: str, codec: Codec[T]) -> Iterator[Callable[[str, T], None]]:
     """Gives `write(key, value)`. If the input fails, the entries already written are kept.
@@ -167,7 +193,10 @@ def write_table(specifier: str, codec: Codec[T]) -> Iterator[Callable[[str, T], 
         yield lambda key, value: None
         return
     options, names = _parse(specifier, _WRITE_OPTIONS)
-    if "ark" not in options or ("scp" in options and "," not in names):
+    if "ark" not in options:
+        yield _listed_writer(specifier, names, options, codec)
+        return
+    if "scp" in options and "," not in names:
         raise OptionError(f"{specifier}: write to ark:FILE or to ark,scp:ARCHIVE,SCRIPT")
     archive_name, script_name = names.split(",", 1) if "scp" in options else (names, None)
     with keeping_what_is_written() as stack:
@@ -180,10 +209,7 @@ def write_table(specifier: str, codec: Codec[T]) -> Iterator[Callable[[str, T], 
             if split_fields(key) != [key]:
                 raise OptionError(f"'{key}' cannot be a key in {specifier}: it holds white space")
             head = f"{key} ".encode(errors="surrogateescape")
-            if "t" in options:
-                body = codec.to_text(value).encode(errors="surrogateescape")
-            else:
-                body = codec.to_binary(value)
+            body = _encoded(value, codec, options)
             with writing(archive_name):
                 archive.write(head)
                 archive.write(body)

@@ -1,6 +1,7 @@
 """Kaldi's transition models: what each transition id in a graph or an alignment stands for."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,13 +40,18 @@ class TransitionModel:
     transitions: NDArray[Any]
     """A TRANSITION record for each id. There is no id 0."""
 
-    @property
+    @cached_property
     def num_pdfs(self) -> int:
         return 1 + max(max(key[2:]) for key in self.first_id)
 
-    @property
+    @cached_property
     def is_chain(self) -> bool:
-        return any(forward != loop for _, _, forward, loop in self.first_id)
+        """A phone's first frame has a pdf of its own, and may be its last. The first chain models
+        gave that frame an HMM state, where later ones give the self-loop another pdf."""
+        return any(forward != loop for _, _, forward, loop in self.first_id) or all(
+            0 not in states[0].destinations and len(states) - 1 in states[0].destinations
+            for states in self.topology.values()
+        )
 
 
 def read_transition_model(name: PathLike) -> TransitionModel:

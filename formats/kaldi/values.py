@@ -5,12 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.errors import FileError
 from leanbeam.formats.io.streams import Reader
 from leanbeam.formats.io.text import split_fields
-from leanbeam.formats.kaldi.matrices import KaldiIoBuffer, kaldi_io
 from leanbeam.formats.kaldi.objects import Parser
 from leanbeam.formats.kaldi.tables import Codec
+
+_SIZED_INTEGER = np.dtype([("size", "i1"), ("value", "<i4")])
 
 Posteriors = Sequence[Sequence[tuple[int, float]]]
 """For each frame, labels with their probabilities."""
@@ -30,16 +32,16 @@ def _read_integers(stream: Reader) -> Sequence[int]:
     if not stream.take(b"\0B"):
         return [int32(token) for token in _read_tokens(stream)]
     count = struct.unpack("<xi", stream.read(5))[0]
-    cells = np.frombuffer(stream.read(5 * count), [("size", "i1"), ("value", "<i4")])
+    cells = np.frombuffer(stream.read(5 * count), _SIZED_INTEGER)
     if (cells["size"] != 4).any():
         raise FileError("not a list of integers")
     return list(cells["value"].tolist())
 
 
 def _integers_to_binary(values: Sequence[int]) -> bytes:
-    buffer = KaldiIoBuffer()
-    kaldi_io().write_vec_int(buffer, np.asarray(values, np.int32))
-    return buffer.getvalue()
+    cells = np.empty(1 + len(values), _SIZED_INTEGER)
+    cells["size"], cells["value"] = 4, [len(values), *values]
+    return b"\0B" + cells.tobytes()
 
 
 def _read_posteriors(stream: Reader) -> Posteriors:
@@ -68,6 +70,12 @@ def _read_pairs(stream: Reader) -> Sequence[tuple[float, float]]:
     return list(zip(numbers[::2], numbers[1::2], strict=True))
 
 
+def _read_vector(stream: Reader) -> FloatArray:
+    if (vector := Parser(stream).array()).ndim != 1:
+        raise FileError("expected a vector, found a matrix")
+    return vector
+
+
 def _line(values: Sequence[object]) -> str:
     return "".join(f"{value} " for value in values) + "\n"
 
@@ -89,6 +97,11 @@ FLOAT: Codec[float] = Codec(
     lambda stream: Parser(stream).number(),
     lambda value: b"\0B" + struct.pack("<bf", 4, value),
     lambda value: _line([f"{value:.7g}"]),
+)
+VECTOR = Codec(
+    _read_vector,
+    lambda vector: b"\0BFV " + struct.pack(f"<bi{len(vector)}f", 4, len(vector), *vector),
+    lambda vector: _line([" [", *(f"{x:.7g}" for x in vector), "]"]),
 )
 FLOAT_PAIRS: Codec[Sequence[tuple[float, float]]] = Codec(
     _read_pairs,

@@ -134,7 +134,11 @@ def test_entries_are_found_by_key(tmp_path, options):
     (tmp_path / "text").write_text("a one\nb\nd two words\n")
     table = Lookup(f"{options}:{tmp_path}/text", TOKENS)
     assert [table.get(key) for key in "bcde"] == [[], None, ["two", "words"], None]
-    assert table.get("a") == (None if "cs" in options else ["one"])
+    if "cs" in options:
+        with pytest.raises(Error, match="marked cs, but a is asked for after e"):
+            table.get("a")
+    else:
+        assert table.get("a") == ["one"]
 
 
 def test_a_gmm_that_scores_on_demand_gives_the_result_of_its_whole_matrix(digits, digit_features):
