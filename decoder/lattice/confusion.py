@@ -43,7 +43,12 @@ class Slots:
 
 
 def fill_slots(
-    lattice: BaseLattice, scale: float, *, improve: bool, words: Sequence[Entry] | None = None
+    lattice: BaseLattice,
+    scale: float,
+    *,
+    improve: bool,
+    words: Sequence[Entry] | None = None,
+    band: int = _BAND,
 ) -> Slots:
     """Align a lattice with one end and sorted nodes to `words`, or else to its best path.
 
@@ -59,7 +64,8 @@ def fill_slots(
         for entry in (entry for entry in words if entry.word):
             chosen += [entry, Entry(0, 0, entry.end, entry.end)]
         slots = np.array([entry.word for entry in chosen], np.int32)
-        errors, filled = _core.fill_slots(paths, lattice.word, times, slots, _bands(chosen, frames))
+        bands = _bands(chosen, frames, band)
+        errors, filled = _core.fill_slots(paths, lattice.word, times, slots, bands)
         entries = [sorted(map(Entry._make, slot), key=lambda e: -e.probability) for slot in filled]
         chosen = [
             next((e for e in slot if e.word == old.word), old._replace(probability=0.0))
@@ -74,9 +80,9 @@ def fill_slots(
     return Slots(chosen, entries, errors)
 
 
-def _bands(chosen: list[Entry], frames: IntArray) -> IntArray:
+def _bands(chosen: list[Entry], frames: IntArray, band: int) -> IntArray:
     starts = np.maximum.accumulate([entry.start for entry in chosen])
-    width = _BAND if starts[-1] > 0 else len(chosen)  # Words with no times may be anywhere.
+    width = band if starts[-1] > 0 else len(chosen)  # Words with no times may be anywhere.
     first = np.searchsorted(starts, frames, "left") - width
     last = np.searchsorted(starts, frames, "right") + width
     last[frames == frames[-1]] = len(chosen)

@@ -48,6 +48,27 @@ def _split(lattice: AnyLattice, cuts: BoolArray) -> AnyLattice:
     )
 
 
+def _with_shared_tails(whole: BaseLattice, pieces: AnyLattice) -> AnyLattice:
+    """Later pieces cost nothing, so arcs that end with the same frames at one node can share them.
+
+    The lattice of words is then a third of the size, as it is in Kaldi.
+    """
+    nodes = len(whole.final_cost)
+    later = np.flatnonzero(pieces.source >= nodes)
+    if not len(later):
+        return pieces
+    starts, ends = (np.cumsum(pieces.duration) - pieces.duration)[later], np.cumsum(whole.duration)
+    owner, labels = np.searchsorted(ends, starts, "right"), whole.alignment.astype("i4").tobytes()
+    columns = pieces.source[later], whole.target[owner], 4 * starts, 4 * ends[owner]
+    first_with: dict[tuple[int, bytes], int] = {}
+    same = np.arange(len(pieces.final_cost), dtype=np.int32)
+    same[pieces.source[later]] = [
+        first_with.setdefault((target, labels[start:end]), node)
+        for node, target, start, end in zip(*(column.tolist() for column in columns), strict=True)
+    ]
+    return replace(pieces, target=same[pieces.target])
+
+
 def _at_first_frames(lattice: BaseLattice, values: IntArray) -> IntArray:
     """For each arc; 0 for one that takes no time."""
     first = np.append(values, values.dtype.type(0))[np.cumsum(lattice.duration) - lattice.duration]
@@ -66,7 +87,7 @@ def align(
     opens = _OPENS[reader.position_of(lattice.alignment)] * reader.new_labels(lattice)
     if reader.ctc:
         opens &= 1  # Blanks stand within words too, so those after a word stay with it.
-    pieces = _split(lattice, opens > 0)
+    pieces = _with_shared_tails(lattice, _split(lattice, opens > 0))
     found = _core.align_words(
         algebra.paths_of(pieces, pieces.costs()),
         pieces.word,

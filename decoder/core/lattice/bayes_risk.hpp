@@ -58,8 +58,9 @@ class SlotAligner {
   const std::vector<std::map<WordId, Share>>& shares() const { return shares_; }
 
  private:
-  // So that a word fills an empty slot rather than being passed over at the same cost.
-  static constexpr double kTieBreak = 1e-5;
+  // So that a word fills an empty slot rather than being passed over at the same cost. It is
+  // Kaldi's number to the last bit.
+  static constexpr double kTieBreak = 1e-5f;
 
   enum class Move { kFill, kPassWord, kPassSlot };
   struct Cell {

@@ -173,7 +173,12 @@ class LatticePaths {
     for (ArcId arc = ArcId(source_.size()); arc-- > 0;) arcs_[--first_[source_[arc]]] = arc;
   }
 
+  // Nodes that are sorted stay so. Sums then round as Kaldi's do, which decides its MBR's ties.
   void sort_nodes() {
+    if (std::ranges::equal(source_, target_, std::less())) {
+      order_.resize(final_cost_.size());
+      return std::iota(order_.begin(), order_.end(), 0);
+    }
     std::vector<int32_t> waiting(final_cost_.size(), 0);
     for (NodeId node : target_) ++waiting[node];
     for (size_t node = 0; node < waiting.size(); ++node) {
