@@ -16,7 +16,7 @@ kaldi: $(WORK)/digits/wer_17 $(WORK)/scores.ark $(WORK)/large/HCLG.fst
 	python compare.py $(LEANBEAM_DATA) $(WORK) ../../docs/kaldi.md
 
 $(WORK)/bin:
-	leanbeam link-kaldi-tools $@
+	leanbeam link-kaldi-tools --all $@
 
 $(WORK)/digits/wer_17: | $(WORK)/bin
 	./decode.sh $(DIGITS)/final.mdl $(DIGITS) $(DIGITS) \

@@ -1,3 +1,4 @@
+import os
 import sys
 from pathlib import Path
 
@@ -5,15 +6,17 @@ import click
 
 from leanbeam.formats.errors import FileError, located
 from leanbeam.scripts import common
-from leanbeam.scripts.kaldi import TOOLS
+from leanbeam.scripts.kaldi import FASTER_THAN_KALDI, TOOLS
 
 
 @click.command()
 @click.argument("folder", type=common.PATH)
-def command(folder: Path) -> None:
+@click.option("--all", "every", is_flag=True, help="Also link the tools that Kaldi runs faster.")
+def command(folder: Path, every: bool) -> None:
     """Put links under the names of Kaldi's tools into FOLDER.
 
-    With FOLDER at the front of its PATH, a Kaldi recipe decodes and scores with leanbeam.
+    With FOLDER at the front of its PATH, a Kaldi recipe decodes with leanbeam. A tool that we do
+    not run faster is left to Kaldi, if that is on the PATH or in KALDI_ROOT.
 
     \b
     Example:
@@ -23,9 +26,21 @@ def command(folder: Path) -> None:
     for link in links:
         if link.exists() and link.resolve().name != program.name:
             raise FileError(f"{link}: another program has this name. Choose another folder.")
+    left = set() if every else _in_kaldi(program) - set(FASTER_THAN_KALDI)
     with located(folder):
         folder.mkdir(parents=True, exist_ok=True)
         for link in links:
             link.unlink(missing_ok=True)
-            link.symlink_to(program)
-    common.log.info("%s: %d tools", folder, len(links))
+            if link.name not in left:
+                link.symlink_to(program)
+    note = f". Kaldi keeps {len(left)} that it runs faster; --all links those too" * bool(left)
+    common.log.info("%s: %d tools%s", folder, len(links) - len(left), note)
+
+
+def _in_kaldi(program: Path) -> set[str]:
+    """The tools that are installed, other than as links to us."""
+    folders = list(map(Path, os.get_exec_path()))
+    if root := os.environ.get("KALDI_ROOT"):
+        folders += Path(root).glob("src/*bin")
+    paths = (folder / name for folder in folders for name in TOOLS)
+    return {p.name for p in paths if os.access(p, os.X_OK) and p.resolve().name != program.name}

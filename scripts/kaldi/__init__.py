@@ -22,4 +22,12 @@ TOOLS = (
     "lattice-to-post",
     "nbest-to-ctm",
     "nbest-to-linear",
+    "nnet3-latgen-faster",
+    "online2-wav-nnet3-latgen-faster",
 )
+FASTER_THAN_KALDI = (
+    "latgen-faster-mapped",
+    "nnet3-latgen-faster",
+    "online2-wav-nnet3-latgen-faster",
+)
+"""The others spend longer starting Python than Kaldi's spend on a job of the usual size."""

@@ -4,11 +4,10 @@ from typing import Annotated
 
 from leanbeam.decoder.acoustics.kaldi.transforms import apply_cmvn
 from leanbeam.formats.arrays import FloatArray
-from leanbeam.formats.errors import MismatchError, OptionError, located
-from leanbeam.formats.kaldi.lookup import Lookup
+from leanbeam.formats.errors import OptionError, located
+from leanbeam.formats.kaldi.lookup import SpeakerLookup
 from leanbeam.formats.kaldi.matrices import MATRIX
 from leanbeam.formats.kaldi.tables import is_specifier, read_object, read_table, write_table
-from leanbeam.formats.kaldi.values import TOKENS
 from leanbeam.scripts.kaldi.common import Tally, integers
 from leanbeam.scripts.kaldi.runner import log
 
@@ -61,14 +60,4 @@ def _statistics(source: str, utt2spk: str, stack: ExitStack) -> Callable[[str], 
             raise OptionError(f"--utt2spk needs a table of statistics: did you mean ark:{source}?")
         shared = read_object(source, MATRIX)
         return lambda _: shared
-    table = stack.enter_context(closing(Lookup(source, MATRIX, once=not utt2spk)))
-    if not utt2spk:
-        return table.get
-    speakers = stack.enter_context(closing(Lookup(utt2spk, TOKENS, once=True)))
-
-    def of_speaker(key: str) -> FloatArray | None:
-        if not (speaker := speakers.get(key)):
-            raise MismatchError(f"{utt2spk}: there is no speaker for the utterance {key}")
-        return table.get(speaker[0])
-
-    return of_speaker
+    return stack.enter_context(closing(SpeakerLookup(source, MATRIX, utt2spk))).get

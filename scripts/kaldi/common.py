@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, TypeVar
 
+from leanbeam.decoder.lattice import algebra
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.lattice.paths import Hypothesis
 from leanbeam.formats.errors import MismatchError, OptionError, SearchError
@@ -15,8 +16,9 @@ from leanbeam.formats.io.streams import open_output
 from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE, FRAME_LATTICE
 from leanbeam.formats.kaldi.tables import is_specifier, write_table
 from leanbeam.formats.kaldi.values import int32
+from leanbeam.formats.lattices import LatticeBuilder
 from leanbeam.formats.symbols import read_symbols
-from leanbeam.scripts.kaldi.runner import log
+from leanbeam.scripts.kaldi.runner import log, single
 
 T = TypeVar("T")
 
@@ -34,18 +36,33 @@ class Tally:
     failed: int = 0
 
     def each(
-        self, rspecifier: str, work: Callable[[str, Lattice], T], acoustic_scale: float = 1.0
+        self,
+        rspecifier: str,
+        work: Callable[[str, Lattice], T],
+        acoustic_scale: float = 1.0,
+        if_empty: T | None = None,
     ) -> Iterator[tuple[str, T]]:
-        """What `work` makes of each lattice. One that is empty or has a cycle gets a warning."""
+        """What `work` makes of each lattice. One that has no path or a cycle gets a warning."""
         for key, lattice in Lattice.read(rspecifier, acoustic_scale=acoustic_scale):
             try:
                 result = work(key, lattice)
             except SearchError as error:
-                log.warning("No output for utterance %s: %s", key, error)
-                self.failed += 1
-                continue
+                if if_empty is None or not _has_no_path(lattice):
+                    log.warning("No output for utterance %s: %s", key, error)
+                    self.failed += 1
+                    continue
+                log.warning("Empty output for utterance %s: %s", key, error)
+                result = if_empty
             self.done += 1
             yield key, result
+
+
+def _has_no_path(lattice: Lattice) -> bool:
+    try:
+        reached = algebra.paths_of(lattice, lattice.costs()).forward(sum=False)
+    except ValueError:
+        return not len(lattice.final_cost)
+    return bool((reached + lattice.final_cost).min() == math.inf)
 
 
 def map_lattices(
@@ -55,10 +72,11 @@ def map_lattices(
     *,
     acoustic_scale: float = 1.0,
     compact: bool = True,
+    keep_empty: bool = False,
 ) -> Tally:
-    tally = Tally()
+    tally, empty = Tally(), Lattice(**vars(LatticeBuilder().build(0, 0))) if keep_empty else None
     with write_table(wspecifier, COMPACT_LATTICE if compact else FRAME_LATTICE) as write:
-        for key, lattice in tally.each(rspecifier, work, acoustic_scale):
+        for key, lattice in tally.each(rspecifier, work, acoustic_scale, empty):
             write(key, lattice)
     return tally
 
@@ -83,7 +101,8 @@ def ctm_writer(
         raise OptionError(f"The CTM is a plain file such as 1.ctm or -, not the table {name}")
 
     def line(key: str, start: float, end: float, rest: str) -> bytes:
-        times = (decimal(frame_shift * frames, places) for frames in (start, end - start))
+        frames = single(start), single(single(end) - single(start))
+        times = (decimal(single(frame_shift * count), places) for count in frames)
         return f"{key} 1 {' '.join(times)} {rest}\n".encode(errors="surrogateescape")
 
     with open_output(name) as stream:
@@ -93,7 +112,7 @@ def ctm_writer(
 def one_acoustic_scale(scale: float, inverse: float) -> float:
     if inverse == 0 or 1 not in (scale, inverse):
         raise OptionError("Give --acoustic-scale or a non-zero --inv-acoustic-scale, not both")
-    return scale / inverse
+    return single(scale / inverse)
 
 
 def memory_limit(max_mem: int) -> int:

@@ -1,6 +1,7 @@
 from leanbeam.decoder.acoustics.kaldi.gmm import GmmScorer
 from leanbeam.formats.kaldi.gmm import read_gmm_model
-from leanbeam.scripts.kaldi.latgen import Options, generate
+from leanbeam.scripts.kaldi.latgen import AllowPartial, generate
+from leanbeam.scripts.kaldi.search import Options, Search
 
 
 def main(
@@ -12,6 +13,7 @@ def main(
     alignments_wspecifier: str = "",
     *,
     options: Options,
+    allow_partial: AllowPartial = False,
 ) -> bool:
     """Decode features into lattices with a GMM model.
 
@@ -20,5 +22,6 @@ def main(
     """
     outputs = lattice_wspecifier, words_wspecifier, alignments_wspecifier
     model, mixtures = read_gmm_model(model_in)
-    score = GmmScorer(mixtures).on_demand
-    return generate(model, score, (fst_in, features_rspecifier), outputs, options)
+    search, score = Search(model, options), GmmScorer(mixtures).on_demand
+    inputs = fst_in, features_rspecifier
+    return generate(search, lambda _, features: score(features), inputs, outputs, allow_partial)

@@ -1,5 +1,6 @@
 from leanbeam.formats.kaldi.transition_model import read_transition_model
-from leanbeam.scripts.kaldi.latgen import Options, generate
+from leanbeam.scripts.kaldi.latgen import AllowPartial, generate
+from leanbeam.scripts.kaldi.search import Options, Search
 
 
 def main(
@@ -11,6 +12,7 @@ def main(
     alignments_wspecifier: str = "",
     *,
     options: Options,
+    allow_partial: AllowPartial = False,
 ) -> bool:
     """Decode log-likelihoods of pdfs into lattices.
 
@@ -18,5 +20,6 @@ def main(
     Example: latgen-faster-mapped final.mdl HCLG.fst ark:loglikes.ark ark:lat.ark
     """
     outputs = lattice_wspecifier, words_wspecifier, alignments_wspecifier
-    model = read_transition_model(trans_model_in)
-    return generate(model, lambda scores: scores, (fst_in, loglikes_rspecifier), outputs, options)
+    search = Search(read_transition_model(trans_model_in), options)
+    inputs = fst_in, loglikes_rspecifier
+    return generate(search, lambda _, scores: scores, inputs, outputs, allow_partial)

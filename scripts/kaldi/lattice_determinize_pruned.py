@@ -34,7 +34,11 @@ def main(
         return lattice
 
     tally = map_lattices(
-        lattice_rspecifier, lattice_wspecifier, determinize, acoustic_scale=acoustic_scale
+        lattice_rspecifier,
+        lattice_wspecifier,
+        determinize,
+        acoustic_scale=acoustic_scale,
+        keep_empty=True,
     )
     log.info(
         "Done %d lattices, determinization finished earlier than specified by the beam "

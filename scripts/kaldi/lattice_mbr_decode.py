@@ -1,10 +1,10 @@
 from typing import Annotated
 
-from leanbeam.decoder.lattice.confusion import Entry, Slots, fill_slots, in_order
+from leanbeam.decoder.lattice.confusion import Slots
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.formats.kaldi.tables import write_table
 from leanbeam.formats.kaldi.values import FLOAT, FLOAT_PAIRS, INTEGERS, POSTERIORS
-from leanbeam.scripts.kaldi import common
+from leanbeam.scripts.kaldi import bayes_risk, common
 from leanbeam.scripts.kaldi.runner import NO_EFFECT, log
 
 
@@ -26,8 +26,7 @@ def main(
     """
 
     def decode(key: str, lattice: Lattice) -> Slots:
-        scaled = lattice.scale(acoustic=acoustic_scale, graph=lm_scale)
-        return fill_slots(scaled.align_words(), 1.0, improve=True)
+        return bayes_risk.decode(lattice, acoustic_scale, lm_scale)
 
     tally, risk, words = common.Tally(), 0.0, 0
     with (
@@ -36,19 +35,16 @@ def main(
         write_table(sausage_stats_wspecifier, POSTERIORS) as write_slots,
         write_table(times_wspecifier, FLOAT_PAIRS) as write_times,
     ):
-        for key, slots in tally.each(lattice_rspecifier, decode):
+        for key, slots in tally.each(lattice_rspecifier, decode, if_empty=bayes_risk.NOTHING):
             write_words(key, [entry.word for entry in slots.words])
             write_risk(key, slots.expected_errors)
             write_slots(key, [[entry[:2] for entry in slot] for slot in slots.entries])
-            timed = slots.words if one_best_times else list(map(_mean, slots.entries))
-            write_times(key, [(entry.start, entry.end) for entry in in_order(timed)])
+            if one_best_times:
+                write_times(key, bayes_risk.word_times(slots.words))
+            else:
+                write_times(key, bayes_risk.slot_times(slots))
             risk, words = risk + slots.expected_errors, words + len(slots.words)
     log.info("Done %d lattices.", tally.done)
     line = "Average Bayes Risk per sentence is %g and per word, %g"
     log.info(line, common.ratio(risk, tally.done), common.ratio(risk, words))
     return tally.done > 0
-
-
-def _mean(slot: list[Entry]) -> Entry:
-    start, end = (sum(entry.probability * entry[side] for entry in slot) for side in (2, 3))
-    return Entry(0, 1.0, start, end)

@@ -31,7 +31,9 @@ def main(
         return pruned
 
     scale = common.one_acoustic_scale(acoustic_scale, inv_acoustic_scale)
-    tally = common.map_lattices(lattice_rspecifier, lattice_wspecifier, prune, acoustic_scale=scale)
+    tally = common.map_lattices(
+        lattice_rspecifier, lattice_wspecifier, prune, acoustic_scale=scale, keep_empty=True
+    )
     log.info(
         "Overall, pruned from on average %g to %g states, and from %g to %g arcs, "
         "over %d utterances.",

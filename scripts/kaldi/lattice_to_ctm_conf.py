@@ -1,18 +1,19 @@
 from contextlib import ExitStack, closing
 from typing import Annotated
 
-from leanbeam.decoder.lattice.confusion import Entry, Slots, fill_slots, in_order
+from leanbeam.decoder.lattice.confusion import Slots
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.formats.errors import SearchError
 from leanbeam.formats.kaldi.lookup import Lookup
 from leanbeam.formats.kaldi.values import INTEGERS
-from leanbeam.scripts.kaldi import common
-from leanbeam.scripts.kaldi.runner import DEFAULT_ONLY, log
+from leanbeam.scripts.kaldi import bayes_risk, common
+from leanbeam.scripts.kaldi.runner import log
 
 
 def main(
     lattice_rspecifier: str,
     ctm_wxfilename_or_1best_rspecifier: str,
+    ctm_wxfilename_or_times_rspecifier: str = "",
     ctm_wxfilename: str = "",
     *,
     acoustic_scale: common.AcousticScale = 1.0,
@@ -20,34 +21,36 @@ def main(
     lm_scale: common.LmScale = 1.0,
     frame_shift: common.FrameShift = 0.01,
     decode_mbr: Annotated[bool, "If false, keep the best path or the given words"] = True,
-    confidence_digits: Annotated[int, "Decimal places of a confidence"] = 2,
-    print_silence: Annotated[bool, DEFAULT_ONLY] = False,
+    confidence_digits: Annotated[int, "Decimal places of a confidence and of a time"] = 2,
+    print_silence: Annotated[bool, "Write a line with word 0 for each slot between words"] = False,
 ) -> bool:
     """Write words with their times and posteriors. The lattices should be word-aligned.
 
+    The CTM is the last argument. As in Kaldi, a table of times changes nothing.
     Example: lattice-to-ctm-conf --acoustic-scale=0.1 ark:aligned.ark words.ctm
     """
     scale = common.one_acoustic_scale(acoustic_scale, inv_acoustic_scale)
-    second = ctm_wxfilename_or_1best_rspecifier
+    names = ctm_wxfilename_or_1best_rspecifier, ctm_wxfilename_or_times_rspecifier, ctm_wxfilename
+    *tables, ctm = [name for name in names if name] or ["-"]
 
     def decode(key: str, lattice: Lattice) -> Slots:
         if (words := given.get(key) if given else None) is None and given:
             raise SearchError("there is no 1-best for it")
-        first = None if words is None else [Entry(word, 0, 0, 0) for word in words]
-        scaled = lattice.scale(acoustic=scale, graph=lm_scale).align_words()
-        return fill_slots(scaled, 1.0, improve=decode_mbr, words=first)
+        return bayes_risk.decode(lattice, scale, lm_scale, improve=decode_mbr, words=words)
 
     tally, risk, count = common.Tally(), 0.0, 0
     with ExitStack() as stack:
-        write = stack.enter_context(common.ctm_writer(ctm_wxfilename or second, frame_shift))
-        given = stack.enter_context(closing(Lookup(second, INTEGERS))) if ctm_wxfilename else None
-        for key, slots in tally.each(lattice_rspecifier, decode):
-            for word, probability, start, end in in_order(slots.words):
-                write(key, start, end, f"{word} {common.decimal(probability, confidence_digits)}")
-            mean = common.ratio(sum(entry.probability for entry in slots.words), len(slots.words))
+        write = stack.enter_context(common.ctm_writer(ctm, frame_shift, confidence_digits))
+        given = stack.enter_context(closing(Lookup(tables[0], INTEGERS))) if tables else None
+        for key, slots in tally.each(lattice_rspecifier, decode, if_empty=bayes_risk.NOTHING):
+            shown = slots.chosen if print_silence else slots.words
+            for entry, times in zip(shown, bayes_risk.word_times(shown), strict=True):
+                confidence = common.decimal(entry.probability, confidence_digits)
+                write(key, *times, f"{entry.word} {confidence}")
+            mean = common.ratio(sum(entry.probability for entry in shown), len(shown))
             line = "For utterance %s, Bayes Risk %g, avg. confidence per-word %g"
             log.info(line, key, slots.expected_errors, mean)
-            risk, count = risk + slots.expected_errors, count + len(slots.words)
+            risk, count = risk + slots.expected_errors, count + len(shown)
     log.info("Done %d lattices.", tally.done)
     line = "Overall average Bayes Risk per sentence is %g and per word, %g"
     log.info(line, common.ratio(risk, tally.done), common.ratio(risk, count))

@@ -24,8 +24,8 @@ def main(
         frames = list(accumulate(lattice.duration[arcs].tolist(), initial=0))
         return list(zip(lattice.word[arcs].tolist(), frames, frames[1:], strict=False))
 
-    if precision == 2 and frame_shift < 0.01:
-        precision = 3 if frame_shift >= 0.001 else 4
+    if frame_shift < 0.01:  # In single precision, so is 0.01 itself.
+        precision = max(precision, 3 if frame_shift >= 0.001 else 4)
     tally = common.Tally()
     with common.ctm_writer(ctm_wxfilename, frame_shift, precision) as write:
         for key, words in tally.each(aligned_linear_lattice_rspecifier, timed):

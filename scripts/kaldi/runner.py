@@ -2,7 +2,8 @@
 
 A tool is a function `main`, whose signature is its command line. Positional parameters are its
 arguments, and keyword-only ones its options, annotated with their help. It returns whether any
-utterance succeeded. A dataclass among the keyword-only parameters adds its fields as options.
+utterance succeeded. A dataclass among the keyword-only parameters adds its fields as options,
+and a Config named `x` takes every option whose name starts with `x.`.
 """
 
 import inspect
@@ -11,6 +12,7 @@ import math
 import os
 import shlex
 import sys
+from array import array
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, is_dataclass
 from importlib import import_module
@@ -19,12 +21,12 @@ from typing import Annotated, Any, NamedTuple, get_args
 
 from leanbeam.formats.errors import Error, OptionError
 from leanbeam.formats.io.text import read_lines
+from leanbeam.formats.kaldi.config import BOOLEANS, Config
 
 log = logging.getLogger("leanbeam")
 
 NO_EFFECT = "Accepted, and changes nothing here"
 DEFAULT_ONLY = "Only the default is supported"
-_BOOLEANS = dict.fromkeys(("", "true", "t", "1"), True) | dict.fromkeys(("false", "f", "0"), False)
 _FATAL = 255
 
 
@@ -58,21 +60,37 @@ def _keywords(owner: Callable[..., Any], values: Mapping[str, Any]) -> dict[str,
     for name, parameter in inspect.signature(owner).parameters.items():
         if is_dataclass(group := parameter.annotation):
             keywords[name] = group(**_keywords(group, values))  # type: ignore[arg-type, operator]
-        elif name in values:
-            keywords[name] = values[name]
+        elif get_args(group)[:1] == (Config,):
+            own = {k.partition(".")[2]: v for k, v in values.items() if k.startswith(f"{name}.")}
+            keywords[name] = Config(f"--{name.replace('_', '-')}", own)
+        elif name in values or isinstance(parameter.default, float):
+            value = values.get(name, parameter.default)
+            keywords[name] = single(value) if isinstance(value, float) else value
     return keywords
+
+
+def single(number: float) -> float:
+    """In Kaldi's precision, which shows in the last digit of what its tools write."""
+    return array("f", [number])[0]
 
 
 def _parse(setting: str, options: Mapping[str, _Option]) -> tuple[str, Any]:
     spelt, equals, text = setting.removeprefix("--").partition("=")
     name = spelt.lower().replace("-", "_")
-    if name not in options or not setting.startswith("--"):
+    family, dot, _ = name.partition(".")
+    if (
+        family not in options
+        or bool(dot) != (options[family].kind is Config)
+        or setting[:2] != "--"
+    ):
         raise OptionError(f"Invalid option {setting}. See --help for the options that there are.")
+    if dot:
+        return name, text.strip()
     kind, description, default = options[name]
     try:
         if kind is not bool and not equals:
             raise ValueError
-        value = _BOOLEANS[text.strip().lower()] if kind is bool else kind(text.strip())
+        value = BOOLEANS[text.strip().lower()] if kind is bool else kind(text.strip())
         if kind is float and math.isnan(value):
             raise ValueError
     except (KeyError, ValueError):
@@ -105,6 +123,9 @@ def _usage(tool: str, main: Callable[..., Any], options: Mapping[str, _Option]) 
     lines = [f"Usage: {tool} [options] {' '.join(arguments)}".replace("_", "-"), ""]
     lines += [inspect.getdoc(main) or "", "", "Options:"]
     for name, (kind, text, default) in options.items():
+        if kind is Config:
+            lines.append(f"  --{name.replace('_', '-') + '.*':26}: {text}")
+            continue
         shown = "" if default is None else f", default = {_shown(default)}"
         lines.append(f"  --{name.replace('_', '-'):26}: {text} ({kind.__name__}{shown})")
     return "\n".join(lines)

@@ -6,8 +6,9 @@ from contextlib import redirect_stderr, redirect_stdout
 
 import kaldiio
 import numpy as np
+import soundfile
 from fuzz.targets.common import SCORES, TEXT_GMM, search, write
-from support import tiny_kaldi
+from support import tiny_kaldi, tiny_nnet3
 
 import leanbeam
 from leanbeam.decoder.acoustics.kaldi.gmm import GmmScorer
@@ -15,6 +16,7 @@ from leanbeam.formats.kaldi import values
 from leanbeam.formats.kaldi.gmm import read_gmm_model
 from leanbeam.formats.kaldi.matrices import MATRIX
 from leanbeam.formats.kaldi.tables import read_table, write_table
+from leanbeam.formats.kaldi.waves import WAVE
 from leanbeam.scripts.kaldi import TOOLS
 from leanbeam.scripts.kaldi.runner import log, run_tool
 
@@ -26,6 +28,7 @@ def tables(folder):
         "integers": (values.INTEGERS, [1, 2]),
         "posteriors": (values.POSTERIORS, [[(1, 0.5), (2, 0.5)], []]),
         "pairs": (values.FLOAT_PAIRS, [(1.0, 2.0)]),
+        "vector": (values.VECTOR, matrix[0]),
         "float": (values.FLOAT, 0.5),
         "tokens": (values.TOKENS, ["a", "b"]),
     }
@@ -38,6 +41,9 @@ def tables(folder):
         kaldiio.save_ark(f"{folder}/matrix.{method}", {"k": matrix}, compression_method=method)
     kaldiio.save_ark(f"{folder}/_ark", {"k": matrix})
     (folder / "matrix.scp").write_text(f"a {folder}/_ark:2\nb {folder}/_ark:2[0:1,0:0]\n")
+    soundfile.write(folder / "_wave.wav", matrix / 9, 8000)
+    (folder / "wave.b").write_bytes((b"k " + (folder / "_wave.wav").read_bytes()) * 2)
+    kinds["wave"] = (WAVE,)
 
     def read(path):
         form = "scp" if path.suffix == ".scp" else "ark"
@@ -104,6 +110,13 @@ def kaldi_tools(folder):
     features, words, graph = f"ark:{folder}/features", f"ark:{folder}/words", system / "graph"
     linear, ctm = f"ark:{system}/linear", system / "ctm"
     speakers = f"--utt2spk=ark:{folder}/speakers"
+    nnet3 = tiny_nnet3.write_model(system) / "am/final.mdl"
+    soundfile.write(system / "k.wav", np.sin(np.arange(6000)) / 2, 16000)
+    write(system, waves=f"k {system}/k.wav", spk2utt="s k\n", frames="k [" + "\n1 2 3 4" * 9 + " ]")
+    write(folder, ivectors="k [\n1 2\n3 4 ]\n")
+    online = tiny_nnet3.online_options(system, system)
+    online += ["--do-endpointing", "--endpoint.silence-phones=1", nnet3, graph]
+    by_chunk = f"--online-ivectors=ark:{folder}/ivectors", "--online-ivector-period=5"
     arguments = dict.fromkeys(TOOLS, (lattice, out)) | {
         "add-deltas": (features, out),
         "apply-cmvn": (speakers, f"ark:{folder}/stats", features, out),
@@ -116,9 +129,17 @@ def kaldi_tools(folder):
         "lattice-to-ctm-conf": (lattice, ctm),
         "nbest-to-ctm": (linear, ctm),
         "nbest-to-linear": (linear, out),
+        "nnet3-latgen-faster": (*by_chunk, nnet3, graph, f"ark:{system}/frames", out),
+        "online2-wav-nnet3-latgen-faster": (
+            *online,
+            f"ark:{system}/spk2utt",
+            f"scp:{system}/waves",
+            out,
+        ),
     }
     users = dict.fromkeys(("stats", "speakers"), ("apply-cmvn",)) | {
         "features": ("add-deltas", "apply-cmvn", "gmm-latgen-faster"),
+        "ivectors": ("nnet3-latgen-faster",),
         "words": ("compute-wer", "lattice-oracle"),
     }
 

@@ -25,7 +25,7 @@ LATTICE = "utt \n0\t1\t1\t1,10,2_1\n0\t1\t2\t3,4,6_5\n1\t2\t3\t0.5,0,4\n2\t0.25,
 def shell(tmp_path_factory):
     """Runs a command line with our tools on the PATH under Kaldi's names."""
     folder = tmp_path_factory.mktemp("bin")
-    run("link-kaldi-tools", folder)
+    run("link-kaldi-tools", "--all", folder)
     environment = os.environ | {"PATH": f"{folder}:{os.environ['PATH']}"}
 
     def execute(line, text=LATTICE, status=0, cwd=None):
