@@ -3,7 +3,6 @@
 A phone here is a base phone at a position in its word. Phones are numbered from 1.
 """
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeVar
@@ -22,7 +21,7 @@ EDGE = 0
 """The phone before an utterance and after it."""
 STARTS_WORD = np.array([position.starts_word for position in Position])
 ENDS_WORD = np.array([position.ends_word for position in Position])
-_SUFFIX = re.compile(r"_[BEIS]$")
+_SUFFIXES = ("_I", "_B", "_E", "_S", "")
 _KALDI_ORDER = np.array([2, 0, 1, 3, 0])
 """For each position, its place among the numbers that Kaldi gives one base phone."""
 
@@ -87,13 +86,14 @@ def phone_arcs(graph: GraphParts) -> PhoneArcs:
 
 
 def _kaldi_phones(hmms: Hmms, table: list[str]) -> tuple[list[str], IntArray]:
-    """Without a table, a base phone is named by the number that it has at the start of a word."""
+    """Without a table, or with another model's as Vosk's Korean one has, a base phone is named by
+    the number that it has at the start of a word."""
     position = np.zeros(hmms.phone.max() + 1, int)
     np.maximum.at(position, hmms.phone[1:], hmms.position[1:])
     used, place = np.unique(hmms.phone[1:], return_inverse=True)
-    if len(table) > used[-1]:
-        called = [_SUFFIX.sub("", table[number]) for number in used.tolist()]
-    else:
+    named = [(table[n], _SUFFIXES[position[n]]) for n in used.tolist() if n < len(table)]
+    called = [name.removesuffix(suffix) for name, suffix in named if name.endswith(suffix)]
+    if len(called) < len(used):
         called = [str(number) for number in used - _KALDI_ORDER[position[used]]]
     numbers = {name: number for number, name in enumerate(dict.fromkeys(called))}
     phones = phone_number(np.array([numbers[name] for name in called]), position[used])
