@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
@@ -73,7 +73,7 @@ def map_corpus(
     progress: Progress,
     task: str,
     memo: Memo[U, T] | None = None,
-) -> Iterator[tuple[U, T]]:
+) -> Generator[tuple[U, T], None, None]:
     """Each utterance with what `work` made of it. One that fails is reported and left out."""
     attempt = partial(_attempt, work)
     with _threads(attempt, workers) if isinstance(workers, int) else workers.pool(attempt) as pool:

@@ -16,7 +16,7 @@ from leanbeam.decoder.pruning.config import CLASS_BEAMS
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.scripts.common import Bars
 from leanbeam.training.evaluation.sweep import run_side_by_side
-from leanbeam.training.pruning.goals import WIDEST
+from leanbeam.training.pruning.searches import WIDEST
 
 Settings = Iterator[tuple[str, Decoder]]
 

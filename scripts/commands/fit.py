@@ -34,7 +34,8 @@ def share(text: str) -> float:
     "--risk", type=click.Choice(RISKS), default="arc", help="Average it over arcs, or frames."
 )
 @click.option(
-    "--features", help="Some of arc,node,isym,shared,crowd,rival,ahead; by default all that help."
+    "--features",
+    help="Some of arc,node,isym,position,shared,crowd,rival,ahead; by default all that help.",
 )
 @click.option(
     "--objective",

@@ -4,6 +4,8 @@ import threading
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.pruning.weights import Pruning
 from leanbeam.formats.arrays import FloatArray
@@ -21,6 +23,8 @@ from leanbeam.training.pruning.risk import (
 POSTERIOR_SCALE = {"work": 2.5, "paper": 0.5}
 """For each objective. Losing a near miss costs no word, so it is not worth work; but where the work
 is fixed, near misses stand in for speech that we have not seen."""
+
+_USUAL_LOSSES = (0.002, 0.004, 0.008, 0.016, 0.032)
 
 
 class Share(NamedTuple):
@@ -53,10 +57,11 @@ class Evidence:
         self._risky.add(share.risky)
         self._active.add(share.active)
         self.arcs_spoken += share.arcs_spoken
+        self._tables = None
 
     @property
     def tables(self) -> tuple[Table, Table]:
-        """Of risk and of work. Only once every lattice has been added."""
+        """Of risk and of work."""
         with self._lock:
             self._tables = self._tables or (self._risky.table(), self._active.table())
             return self._tables
@@ -82,6 +87,16 @@ class Evidence:
         """Summed over frames."""
         active = self.tables[1]
         return float(active.weight[self._margins(active, pruning) <= pruning.beam].sum())
+
+    def work_for_risk(self, pruning: Pruning) -> float:
+        """The logarithm of the hypotheses that it keeps, averaged over beams that lose few arcs."""
+        offsets, quantiles = pruning.offsets(self._graph), 1 - np.array(_USUAL_LOSSES)
+        risky, active = self.tables
+        of_risky, of_active = (
+            margins(table, offsets, pruning.crowd, pruning.rival) for table in self.tables
+        )
+        beams = np.quantile(of_risky, quantiles, weights=risky.weight, method="inverted_cdf")
+        return float(np.log1p([active.weight[of_active <= beam].sum() for beam in beams]).mean())
 
     def _margins(self, table: Table, pruning: Pruning) -> FloatArray:
         return margins(table, pruning.offsets(self._graph), pruning.crowd, pruning.rival)

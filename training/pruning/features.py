@@ -1,6 +1,7 @@
 """The features that `fit` can give weights to."""
 
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -9,16 +10,16 @@ from leanbeam.formats.arrays import IntArray
 from leanbeam.formats.errors import OptionError
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.hmms import Position
-from leanbeam.graphs.positions import state_depths
+from leanbeam.graphs.positions import label_kinds, state_depths
 
-SHARED, CROWD, RIVAL, AHEAD = "shared", "crowd", "rival", "ahead"
+POSITION, SHARED, CROWD, RIVAL, AHEAD = "position", "shared", "crowd", "rival", "ahead"
+_known = WeakKeyDictionary[Graph, list[IntArray]]()
 
 
 def _available(graph: Graph) -> list[str]:
     applies = {RIVAL: graph.ngram is not None, AHEAD: graph.can_look_ahead}
-    return [
-        name for name in (*ARC_FEATURES, SHARED, CROWD, RIVAL, AHEAD) if applies.get(name, True)
-    ]
+    every = (*ARC_FEATURES, POSITION, SHARED, CROWD, RIVAL, AHEAD)
+    return [name for name in every if applies.get(name, True)]
 
 
 def checked_features(graph: Graph, features: str | Sequence[str] | None) -> list[str]:
@@ -40,9 +41,13 @@ def arc_classes(graph: Graph, feature: str) -> list[tuple[IntArray, int]]:
     """For each way in which the feature sorts arcs: each arc's class, and the number of them."""
     if feature in ARC_FEATURES:
         return [feature_values(graph, feature)]
+    if feature == POSITION:
+        return [(label_kinds(graph)[graph.fst.arcs["input"]], len(Position) + 1)]
     if feature != SHARED:
         return []
-    return [(values, int(values.max(initial=0)) + 1) for values in _shared_classes(graph)]
+    if graph not in _known:
+        _known[graph] = [values.astype(np.int32) for values in _shared_classes(graph)]
+    return [(values, int(values.max(initial=0)) + 1) for values in _known[graph]]
 
 
 def _shared_classes(graph: Graph) -> list[IntArray]:
@@ -50,7 +55,7 @@ def _shared_classes(graph: Graph) -> list[IntArray]:
     fst, hmms, arcs = graph.fst, graph.hmms, graph.fst.arcs
     label, target, has_word = arcs["input"], arcs["target"], arcs["word"] > 0
     depth = state_depths(graph)[fst.sources()].clip(max=24).astype(np.intp)
-    kind = np.where(label > 0, hmms.position[label], len(Position))
+    kind = label_kinds(graph)[label]
     fan_out = np.log2(1 + np.diff(fst.first_arc)).astype(np.intp)[target]
     cost = np.nan_to_num(arcs["cost"]).clip(0, 15).astype(np.intp)
     rarity = np.where(

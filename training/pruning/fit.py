@@ -17,15 +17,16 @@ from leanbeam.graphs.graph import Graph
 from leanbeam.training.pruning import goals
 from leanbeam.training.pruning.evidence import POSTERIOR_SCALE, Evidence
 from leanbeam.training.pruning.features import AHEAD, checked_features
-from leanbeam.training.pruning.held_back import look_ahead_work
 from leanbeam.training.pruning.lattice_cache import LatticeCache
 from leanbeam.training.pruning.objective import OBJECTIVES
 from leanbeam.training.pruning.risk import RISKS
+from leanbeam.training.pruning.searches import limited, look_ahead_work
 from leanbeam.training.pruning.summary import shortfall
-from leanbeam.training.pruning.survey import Survey, survey
+from leanbeam.training.pruning.survey import TO_CHECK, TO_PROMISE, Survey, survey
 
 _log = logging.getLogger(__name__)
 _LEAST_LOSS = 1e-4  # Below this share of arcs, the lattices are too few to tell beams apart.
+_LEAST_GAIN = 0.04  # In the logarithm of the work, from four times the speech.
 
 
 class Choice(NamedTuple):
@@ -87,6 +88,7 @@ def fit(
     a `beam`; the share of words, `max_disagreement`, that may differ from a very wide search's;
     a `speed_up` over the plain beam. A goal that cannot be met is logged, and is in the `report`.
     docs/pruning.md has the `features`, the `risk` and the `objective`.
+    It stops before the end of `speech` when more no longer helps.
     The wide search's lattices are kept under `cache` for later fits.
     """
     request = Request(beam, risk, features, objective, max_disagreement, speed_up)
@@ -105,21 +107,17 @@ def fit_corpus(
     jobs: Workers,
     progress: Progress,
 ) -> Pruning:
-    named = request.features is not None
     features = checked_features(graph, request.features)
-    looks = {AHEAD in features, *([] if named else [False])}
+    looks = {AHEAD in features, *([False] if request.features is None else [])}
     kinds = {(risk, ahead) for risk in (request.risk, "arc") for ahead in looks} | {("arc", False)}
     lattices = LatticeCache(graph, cache, request.beam)
-    seen = survey(corpus, lattices, kinds, POSTERIOR_SCALE[request.objective], jobs, progress)
+    holding = TO_PROMISE if request.max_disagreement else TO_CHECK
+    is_enough, scale = _LearningCurve(request, features).is_flat, POSTERIOR_SCALE[request.objective]
+    seen = survey(corpus, lattices, kinds, scale, holding, is_enough, jobs, progress)
 
-    # The worst deficit in an arc says whether it is lost, whichever risk is minimised.
-    plain, usual = seen.evidence["arc", False], Pruning.plain(graph, graph.settings.beam)
-    if not named and AHEAD in features:
-        active = plain.hypotheses_kept(usual) / seen.frames
-        if active < 3 * look_ahead_work(graph):  # It would not repay its fixed cost.
-            features.remove(AHEAD)
-    ours = seen.evidence["arc", AHEAD in features]
-    beam = request.beam or ours.beam_losing(usual, max(plain.share_lost(usual), _LEAST_LOSS))
+    features, beam = _features_and_beam(seen, request, features)
+    plain, ours = seen.evidence["arc", False], seen.evidence["arc", AHEAD in features]
+    usual = Pruning.plain(graph, graph.settings.beam)
     learned, choice = _best_fit(seen, request, features, beam, progress)
 
     plain_beam = (
@@ -139,12 +137,44 @@ def fit_corpus(
         "objective": request.objective,
         "constants": choice._asdict(),
         "utterances": seen.utterances,
-        "seconds": seen.frames * graph.settings.frame_shift,
+        "seconds": seen.seconds,
+        "stopped": seen.stopped,
         "lattices": {"made": seen.made, "cpu_seconds": seen.lattice_seconds},
         "held_back": checked,
         "goal": goal,
     }
     return replace(learned, beam=request.beam or learned.beam, report=report)
+
+
+def _features_and_beam(
+    seen: Survey, request: Request, features: list[str]
+) -> tuple[list[str], float]:
+    """The worst deficit in an arc says whether it is lost, whichever risk is minimised."""
+    graph, plain = seen.for_measuring.graph, seen.evidence["arc", False]
+    usual = Pruning.plain(graph, graph.settings.beam)
+    if request.features is None and AHEAD in features:
+        active = plain.hypotheses_kept(usual) / seen.frames
+        if active < 3 * look_ahead_work(graph):  # It would not repay its fixed cost.
+            features = [name for name in features if name != AHEAD]
+    ours, loss = seen.evidence["arc", AHEAD in features], max(plain.share_lost(usual), _LEAST_LOSS)
+    return features, request.beam or ours.beam_losing(usual, loss)
+
+
+class _LearningCurve:
+    """The work that the held-back lattices need, after each doubling of the speech."""
+
+    def __init__(self, request: Request, features: list[str]) -> None:
+        self._request, self._features = request, features
+        self._work: list[float] = []
+
+    def is_flat(self, seen: Survey) -> bool:
+        request, (prior, slope, _) = self._request, CHOICES[0]
+        features, beam = _features_and_beam(seen, request, self._features)
+        evidence = seen.evidence[request.risk, AHEAD in features]
+        fitted = evidence.fit(features, beam, prior, slope, request.objective)
+        self._work.append(seen.unheard["arc", AHEAD in features].work_for_risk(fitted))
+        _log.debug("%.0f s of speech: log work %.3f", seen.seconds, self._work[-1])
+        return len(self._work) > 2 and self._work[-3] - self._work[-1] < _LEAST_GAIN
 
 
 def _best_fit(
@@ -156,7 +186,7 @@ def _best_fit(
     distinct = list(dict.fromkeys(choice[:2] for choice in choices))
 
     def fit_with(constants: tuple[float, float]) -> Pruning:
-        return evidence.fit(features, beam, *constants, request.objective)
+        return limited(evidence.fit(features, beam, *constants, request.objective), held.graph)
 
     with ThreadPoolExecutor(1 if held.jobs == 1 else len(distinct)) as pool:
         found = progress.track("Fitting", pool.map(fit_with, distinct), like=distinct)

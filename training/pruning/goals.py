@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from leanbeam.decoder.pruning.weights import Pruning
 from leanbeam.training.evaluation.curves import effort_at, speed_up
+from leanbeam.training.pruning.bounds import fewest_words
 from leanbeam.training.pruning.held_back import HeldBack, Trial
+from leanbeam.training.pruning.searches import has_bigram, plain_search, widest_search
 
-WIDEST = 1.3
-"""Times the graph's beam: the search from which `max_disagreement` counts."""
 _LADDER = [share / 20 for share in range(2, 26)]
 _RUNGS_AT_ONCE = 4
 _CHEAP_RUNGS = 13
@@ -23,8 +23,9 @@ class Checked(NamedTuple):
 def compare_with_plain(held: HeldBack, learned: Pruning, plain_beam: float) -> Checked:
     """Run the weights beside plain beams around the one that should be as accurate. If that does
     as well with less work, it takes their place."""
-    beams = [round(plain_beam * share, 2) for share in (0.85, 0.95, 1.05)]
-    settings = [*(Pruning.plain(held.graph, beam) for beam in beams), learned]
+    shares = (0.9, 1.05, 1.2) if has_bigram(held.graph) else (0.85, 0.95, 1.05)
+    beams = [round(plain_beam * share, 2) for share in shares]
+    settings = [*(plain_search(held.graph, beam) for beam in beams), learned]
     *plain, ours = held.trials(settings, "Measuring the gain")
 
     def curve(effort: str) -> list[tuple[float, float]]:
@@ -38,40 +39,42 @@ def compare_with_plain(held: HeldBack, learned: Pruning, plain_beam: float) -> C
         needed = effort_at(curve("work"), ours.disagreement)
     worse = needed is not None and needed < ours.work
     report = {
-        "seconds": held.frames * held.graph.settings.frame_shift,
+        "seconds": held.seconds,
+        "speakers": len(set(held.speakers.values())),
         "learned": asdict(ours),
         "plain": [asdict(trial) for trial in plain],
         "speed_up": speed_up(curve("search_seconds"), ours.search_seconds, ours.disagreement),
         "fewer_active": speed_up(curve("mean_active"), ours.mean_active, ours.disagreement),
         "kept": not worse,
     }
-    return Checked(Pruning.plain(held.graph, plain_beam) if worse else learned, report)
+    return Checked(plain_search(held.graph, plain_beam) if worse else learned, report)
 
 
 def meet_disagreement(held: HeldBack, learned: Pruning, most: float) -> Checked:
-    """The narrowest beam that stays a standard error below `most`, or else the most accurate."""
-    graph = held.graph
-    wide = Pruning.plain(graph, round(WIDEST * graph.settings.beam, 2), graph.can_look_ahead)
+    """The narrowest beam that should stay below `most` for other speakers, or else the most
+    accurate."""
+    graph, wide = held.graph, widest_search(held.graph)
     held = held.against(wide)
 
     def meets(trial: Trial) -> bool:
-        return trial.disagreement + trial.standard_error <= most
+        return trial.upper_bound <= most
 
     def choose(trials: list[Trial]) -> Trial:
-        return next(filter(meets, trials), min(trials, key=lambda trial: trial.disagreement))
+        return next(filter(meets, trials), min(reversed(trials), key=lambda t: t.disagreement))
 
     ours = choose(_climb(held, learned, meets))
-    plain = Pruning.plain(graph, graph.settings.beam)
+    plain = plain_search(graph, graph.settings.beam)
     rival = choose(_climb(held, plain, lambda trial: meets(trial) or trial.work > ours.work))
     if meets(rival) and (rival.work < ours.work or not meets(ours)):
         learned, ours = plain, rival
     report = {"max_disagreement": most, "wide_beam": wide.beam, "met": meets(ours)}
+    report |= {"words": held.words, "fewest_words": fewest_words(most)}
     return Checked(replace(learned, beam=ours.beam), report | asdict(ours))
 
 
 def meet_speed_up(held: HeldBack, learned: Pruning, wanted: float) -> Checked:
     """The widest beam that is `wanted` times as fast as the plain one, or else the fastest."""
-    plain = Pruning.plain(held.graph, held.graph.settings.beam)
+    plain = plain_search(held.graph, held.graph.settings.beam)
     ladder = [replace(learned, beam=beam) for beam in _beams(held)[:-2]]
     usual, *trials = held.trials([plain, *ladder], "Timing beams")
     budget = usual.search_seconds / wanted

@@ -5,24 +5,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from leanbeam.decoder.decoder import Decoder
+from leanbeam.decoder.decoder import Decoder, with_options
 from leanbeam.decoder.jobs.progress import Progress
 from leanbeam.decoder.jobs.workers import Workers
 from leanbeam.decoder.pruning.weights import Pruning
 from leanbeam.formats.corpus import Utterance
 from leanbeam.graphs.graph import Graph
-from leanbeam.graphs.hmms import STAGES
-from leanbeam.graphs.positions import phone_stages
 from leanbeam.training.evaluation.curves import speed_up
 from leanbeam.training.evaluation.sweep import Run, run_side_by_side, word_errors
+from leanbeam.training.pruning.bounds import upper_bound
+from leanbeam.training.pruning.searches import look_ahead_work
 
 _CLEAR_GAIN = 1.1  # A smaller difference on so little speech is noise.
-_WORK_FOR_PHONE_PAIR = 0.04
-
-
-def look_ahead_work(graph: Graph) -> float:
-    """What the look-ahead costs in each frame, measured in the time of one hypothesis."""
-    return _WORK_FOR_PHONE_PAIR * (len(phone_stages(graph).first_unit) // STAGES) ** 2
 
 
 @dataclass(frozen=True)
@@ -33,6 +27,8 @@ class Trial:
     disagreement: float
     """Word errors against the wide search."""
     standard_error: float
+    upper_bound: float
+    """What it may be for other speakers."""
     mean_active: float
     work: float
     """Hypotheses, and the look-ahead in the same unit: unlike time, it is repeatable."""
@@ -44,18 +40,29 @@ class HeldBack:
     graph: Graph
     jobs: Workers
     progress: Progress
-    most_frames: int
+    most_seconds: float
     utterances: list[Utterance] = field(default_factory=list)
     wide_words: dict[str, Sequence[str]] = field(default_factory=dict)
+    speakers: dict[str, int] = field(default_factory=dict)
     frames: int = 0
 
     @property
-    def full(self) -> bool:
-        return self.frames >= self.most_frames
+    def seconds(self) -> float:
+        return self.frames * self.graph.settings.frame_shift
 
-    def add(self, utterance: Utterance, wide_words: Sequence[str], frames: int) -> None:
+    @property
+    def full(self) -> bool:
+        return self.seconds >= self.most_seconds
+
+    @property
+    def words(self) -> int:
+        return sum(map(len, self.wide_words.values()))
+
+    def add(
+        self, utterance: Utterance, wide_words: Sequence[str], frames: int, speaker: int = 0
+    ) -> None:
         self.utterances.append(utterance)
-        self.wide_words[utterance.key] = wide_words
+        self.wide_words[utterance.key], self.speakers[utterance.key] = wide_words, speaker
         self.frames += frames
 
     def against(self, wide: Pruning) -> "HeldBack":
@@ -80,7 +87,15 @@ class HeldBack:
         return int(np.argmax([_CLEAR_GAIN, *gains]))
 
     def _run(self, settings: Sequence[Pruning], task: str) -> list[Run]:
-        decoders = [Decoder(self.graph, pruning=pruning) for pruning in settings]
+        compiled: dict[object, Decoder] = {}
+        decoders = []
+        for each in settings:  # Most differ only in their beams, and a large graph is 50 MB.
+            kind = id(each.weights or None), each.look_ahead, each.crowd, each.rival
+            if kind not in compiled:
+                compiled[kind] = Decoder(self.graph, pruning=each)
+            decoders.append(
+                with_options(compiled[kind], beam=each.beam, max_active=each.max_active)
+            )
         return run_side_by_side(decoders, self.utterances, self.jobs, self.progress, task)
 
     def _trial(self, pruning: Pruning, run: Run) -> Trial:
@@ -91,4 +106,5 @@ class HeldBack:
         rate = float(errors.sum()) / words
         spread = max(float(np.linalg.norm(errors - rate * lengths)), 1) / words
         work = run.mean_active + (look_ahead_work(self.graph) if pruning.look_ahead else 0)
-        return Trial(pruning.beam, rate, spread, run.mean_active, work, run.search_seconds)
+        bound = upper_bound(errors, lengths, np.array([self.speakers[key] for key in run.words]))
+        return Trial(pruning.beam, rate, spread, bound, run.mean_active, work, run.search_seconds)

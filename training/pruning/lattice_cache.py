@@ -12,33 +12,25 @@ from leanbeam.decoder.decoder import TracingDecoder
 from leanbeam.decoder.jobs.batch import decode_with_all
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.lattice.trace import Hypotheses, SearchTrace
-from leanbeam.decoder.pruning.weights import Pruning
 from leanbeam.decoder.words import WordReader
 from leanbeam.formats.corpus import Utterance
 from leanbeam.formats.errors import FileError, located
 from leanbeam.formats.io.files import PathLike, cache_folder
 from leanbeam.formats.io.versioned import load_npz, save_npz
 from leanbeam.graphs.graph import Graph
+from leanbeam.training.pruning.searches import has_bigram, lattice_search
 
 _FORMAT = "leanbeam training lattice"
 _FORMAT_VERSION = 2
-_WIDER = 1.1
-_LATTICE_BEAM = 8.0
 _STORED_AS_THEY_ARE = ("source", "target", "duration", "graph_cost", "acoustic_cost", "final_cost")
 
 
 class LatticeCache:
-    """One file for each utterance, named by its content, in a folder named by the search.
-
-    That search is wider than the graph's own beam, and than `beam`.
-    """
+    """One file for each utterance, named by its content, in a folder named by the search."""
 
     def __init__(self, graph: Graph, root: PathLike | None, beam: float | None = None) -> None:
-        wide = _WIDER * graph.settings.beam
-        while beam and wide < _WIDER * beam:
-            wide *= _WIDER  # In steps, so that nearby beams share their lattices.
-        search = Pruning.plain(graph, round(wide, 2), look_ahead=float(graph.can_look_ahead))
-        self.decoder = TracingDecoder(graph, pruning=search, lattice_beam=_LATTICE_BEAM)
+        search, lattice_beam = lattice_search(graph, beam), 6.0 if has_bigram(graph) else 8.0
+        self.decoder = TracingDecoder(graph, pruning=search, lattice_beam=lattice_beam)
         self._reader = WordReader.of_lattices(graph)
         name = _digest(str((asdict(self.decoder.options), graph.settings.model)))[:8]
         root = Path(root or cache_folder() / "lattices").absolute()

@@ -9,7 +9,7 @@ import numpy as np
 from leanbeam.decoder.pruning.weights import ARC_FEATURES, Crowd, Pruning, crowd_radius
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.graphs.graph import Graph
-from leanbeam.training.pruning.features import CROWD, RIVAL, SHARED, arc_classes
+from leanbeam.training.pruning.features import CROWD, RIVAL, arc_classes
 from leanbeam.training.pruning.risk import Table, sigmoid
 from leanbeam.training.rprop import rprop
 
@@ -132,7 +132,7 @@ class Objective:
             else:  # Shared classes fold into the weights of their arcs.
                 stored["arc"] = stored.get("arc", 0) + each[classes.of_arc]
         crowd = self._crowd._replace(weight=float(weights[0]))
-        if crowd.weight > 0.1 and any(classes.feature == SHARED for classes in self._classes):
+        if crowd.weight > 0.1 and any(each.feature not in ARC_FEATURES for each in self._classes):
             # What all arcs have in common moves into the crowd, which another graph can use too.
             common = float(self._offsets(weights)[self._risky.graph_arc] @ self._risky.weight)
             stored["arc"] = stored["arc"] - common

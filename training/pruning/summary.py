@@ -20,10 +20,12 @@ def describe(pruning: Pruning) -> str:
         )
         for name, point in points
     ]
+    stop = ", where more speech stopped helping" * report["stopped"]
     return (
         f"Fitted {', '.join(report['features'])} on "
-        f"{report['utterances']} utterances ({report['seconds'] / 60:.1f} min).\n"
-        f"On {held['seconds'] / 60:.1f} min that were held back:\n\n{markdown(rows)}\n"
+        f"{report['utterances']} utterances ({report['seconds'] / 60:.1f} min){stop}.\n"
+        f"On {held['seconds'] / 60:.1f} min that were held back, from {held['speakers']} "
+        f"speaker(s) or recording(s):\n\n{markdown(rows)}\n"
         + "\n".join([_verdict(held), *_goal(report["goal"])])
     )
 
@@ -38,10 +40,18 @@ def shortfall(pruning: Pruning) -> str | None:
             f"a speed-up of {goal['speed_up']:g}× cannot be met: beam {goal['beam']:g} reaches "
             f"{goal['reached']:.1f}×. The weights are set to it."
         )
-    advice = " More speech may show it." if goal["disagreement"] <= goal["max_disagreement"] else ""
+    asked = f"a disagreement of at most {100 * goal['max_disagreement']:g}%"
+    if goal["disagreement"] > goal["max_disagreement"]:
+        return (
+            f"{asked} cannot be met: the least was {_disagreement(goal)}, at beam "
+            f"{goal['beam']:g}. The weights are set to it."
+        )
     return (
-        f"a disagreement of at most {100 * goal['max_disagreement']:g}% cannot be met: the least "
-        f"was {_disagreement(goal)}, at beam {goal['beam']:g}. The weights are set to it.{advice}"
+        f"{asked} cannot be met for sure, as there is too little speech. At beam {goal['beam']:g} "
+        f"it was {percent(goal['disagreement'], 1)} in the {goal['words']:,} words that were held "
+        f"back, but for other speakers it may be {percent(min(goal['upper_bound'], 1), 1)}. The "
+        f"weights are set to that beam. This goal needs well over {2 * goal['fewest_words']:,} "
+        "words, from many speakers."
     )
 
 
@@ -62,7 +72,8 @@ def _goal(goal: dict[str, Any] | None) -> list[str]:
         ]
     return [
         f"At beam {goal['beam']:g}, {_disagreement(goal)} of the words differ from those of a "
-        f"search at beam {goal['wide_beam']:g}."
+        f"search at beam {goal['wide_beam']:g}. For other speakers it should stay below "
+        f"{percent(goal['upper_bound'], 1)}."
     ]
 
 

@@ -94,7 +94,7 @@ def test_a_goal_is_met_on_held_back_speech_or_is_said_to_be_missed(small, clip_s
 
 
 def test_weights_that_do_harm_give_way_to_the_plain_beam(en_us, clip_scores):
-    held = HeldBack(en_us, 1, Progress(), 10_000)
+    held = HeldBack(en_us, 1, Progress(), 100)
     for utterance in open_corpus(clip_scores)[:3]:
         words = Decoder(en_us, beam=8).decode(utterance.content.load()).text.split()
         held.add(utterance, words, 1)
