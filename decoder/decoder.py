@@ -28,12 +28,15 @@ from leanbeam.formats.io.files import PathLike
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.vocabulary.hotwords import Hotwords, hotword_graph
 
+NamedPruning = Pruning | PathLike | Literal[False] | None
+"""None is the weights that the graph has built in, if any. False is the plain beam."""
+
 
 class _PerThread(threading.local):
     stream: Stream | None = None
 
 
-def _weights(named: Pruning | PathLike | Literal[False] | None, graph: Graph) -> Pruning | None:
+def _weights(named: NamedPruning, graph: Graph) -> Pruning | None:
     if named is None and graph.settings.chain_pruning:
         return chain_pruning(graph)
     return Pruning.load(named) if isinstance(named, str | os.PathLike) else named or None
@@ -53,7 +56,7 @@ class Decoder:
         self,
         graph: Graph | PathLike,
         *,
-        pruning: Pruning | PathLike | Literal[False] | None = None,
+        pruning: NamedPruning = None,
         beam: float | None = None,
         min_active: int | None = None,
         max_active: int | None = None,
@@ -85,7 +88,7 @@ class Decoder:
             beam=beam,
             acoustic_scale=defaults.acoustic_scale if acoustic_scale is None else acoustic_scale,
             word_penalty=defaults.word_penalty if word_penalty is None else word_penalty,
-            look_ahead=self.pruning.look_ahead if self.pruning else 0.0,
+            look_ahead=self.pruning.look_ahead if self.pruning else config.look_ahead or 0.0,
             crowd=self.pruning.crowd if self.pruning else Crowd(),
             rival=self.pruning.rival if self.pruning else 0.0,
             config=config,

@@ -12,7 +12,7 @@ from leanbeam.formats.io.files import PathLike, write_text
 from leanbeam.formats.io.versioned import check_version
 
 _FORMAT = "leanbeam config"
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 CLASS_BEAMS = ("word_end_beam", "depth_beam", "word_count_beam", "fan_in_beam")
 BEAM_INPUTS = ("time", "mean_cost", "cost", "gap_2", "gap_5", "gap_10", "gap_50", "active")
 """What the search knows of a frame, in the order of core/search/pruning/beam_network.hpp."""
@@ -59,9 +59,11 @@ class Config:
     context_smoothing: float | None = None
     """The share that is taken from the context-independent unit."""
     report: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    look_ahead: float | None = None
+    """The weight of the acoustic look-ahead, unless pruning weights bring their own."""
 
     def __post_init__(self) -> None:
-        for name in ("beam", *CLASS_BEAMS):
+        for name in ("beam", *CLASS_BEAMS, "look_ahead"):
             beam = getattr(self, name)
             if beam is not None and not (_is_number(beam) and beam > 0):
                 raise OptionError(f"{name} must be positive, got {beam!r}")
@@ -86,12 +88,13 @@ class Config:
         with located(path):
             stored = _read_json(Path(path))
             if isinstance(stored, dict) and not stored.keys() & {"format", "format_version"}:
-                stored |= {"format": _FORMAT, "format_version": 1}  # As a person writes one.
+                # As a person writes one.
+                stored |= {"format": _FORMAT, "format_version": _FORMAT_VERSION}
             check_version(stored, _FORMAT, _FORMAT_VERSION)
             del stored["format"], stored["format_version"]
-            known = [f.name for f in fields(cls)]
-            if unknown := sorted(stored.keys() - known):
-                raise FileError(f"{unknown[0]} is no setting. There are {', '.join(known[:-1])}.")
+            known = [f.name for f in fields(cls) if f.name != "report"]
+            if unknown := sorted(stored.keys() - {*known, "report"}):
+                raise FileError(f"{unknown[0]} is no setting. There are {', '.join(known)}.")
             network = stored.pop("beam_network", None)
             try:
                 network = None if network is None else BeamNetwork(**network)

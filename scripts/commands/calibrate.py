@@ -6,7 +6,7 @@ from leanbeam.decoder.pruning.config import CLASS_BEAMS
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.io.files import check_writable
 from leanbeam.scripts import common
-from leanbeam.training.calibration.calibrate import QUANTILE, calibrate_corpus, make_tracker
+from leanbeam.training.calibration.calibrate import QUANTILE, calibrate_corpus, make_decoder
 from leanbeam.training.evaluation.report import markdown
 
 
@@ -39,22 +39,22 @@ def command(
     """Find the thresholds of further beams from speech that has no transcripts.
 
     They are a limit on active hypotheses, and beams among word ends, equal depths, equal word
-    counts and the starts of words. 'leanbeam fit' usually gains more.
+    counts and the starts of words. Those beams, and the acoustic look-ahead, are kept only if
+    they save time. 'leanbeam fit' usually gains more.
 
     \b
     Example:
       leanbeam calibrate graph recordings/ config.json
       leanbeam decode --config config.json graph talk.mp3
     """
-    tracker = make_tracker(graph_folder, beam, pruning)
+    decoder = make_decoder(graph_folder, beam, pruning)
     corpus = open_corpus(source, pipes=not no_pipes)
     check_writable(config_file)
     with common.reporting() as progress:
-        config = calibrate_corpus(tracker, corpus, quantile, beam_network, jobs, progress)
+        config = calibrate_corpus(decoder, corpus, quantile, beam_network, jobs, progress)
         config.save(config_file)
-        rows = [
-            (name, f"{getattr(config, name):g}") for name in ("beam", "max_active", *CLASS_BEAMS)
-        ]
+        names = "beam", "max_active", "look_ahead", *CLASS_BEAMS
+        rows = [(name, str(getattr(config, name) or "off")) for name in names]
         if config.beam_network:
             rows.append(("beam_network", ", ".join(config.beam_network.inputs) or "no input helps"))
         common.log.info("%s", markdown([("Setting", "Value"), *rows]).rstrip())

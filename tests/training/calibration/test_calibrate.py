@@ -1,24 +1,37 @@
 import json
 
 import numpy as np
+import pytest
 import soundfile
 from support import SPEECH, lines_by_key, run
 
 import leanbeam
 from leanbeam import Decoder
 from leanbeam.decoder.preselection import LIST_INPUTS
+from leanbeam.decoder.pruning.tracking import PathTracker
+from leanbeam.training.calibration.calibrate import thresholds
+from leanbeam.training.calibration.timing import Stopwatch
 from leanbeam.training.calibration.list_length import ListLength, fit_list_length
 
 
 def test_the_loosest_thresholds_keep_every_best_path_with_less_work(en_us, clip_scores):
-    config = leanbeam.calibrate(en_us, clip_scores, beam=9, quantile=1)
+    plain = Decoder(en_us, beam=9)
+    tracker = PathTracker(en_us, None, plain.options)
+    config = thresholds([tracker.track_winner(s) for s in clip_scores.values()], 9, quantile=1)
     for scores in clip_scores.values():
-        plain, ours = (
-            Decoder(en_us, beam=9).decode(scores),
-            Decoder(en_us, config=config).decode(scores),
-        )
-        assert ours.text == plain.text
-        assert ours.mean_active < 0.9 * plain.mean_active
+        usual, ours = plain.decode(scores), Decoder(en_us, config=config).decode(scores)
+        assert ours.text == usual.text
+        assert ours.mean_active < 0.9 * usual.mean_active
+
+
+@pytest.mark.parametrize("winner", [None, 0])
+def test_only_what_the_stopwatch_finds_faster_is_kept(small, clip_scores, monkeypatch, winner):
+    monkeypatch.setattr(Stopwatch, "best_of", lambda self, pairs: winner)
+    config = leanbeam.calibrate(small, clip_scores)
+    found = config.report["thresholds"]["word_end_beam"]
+    kept = (None, None) if winner is None else (1, found)
+    assert (config.look_ahead, config.word_end_beam, config.depth_beam) == (*kept, None)
+    assert Decoder(small, config=config).options.look_ahead == (winner is not None)
 
 
 def test_calibrate_then_decode(small, spoken, tmp_path):
