@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from leanbeam.formats import pywrapfst
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.openfst import Automaton
 from leanbeam.graphs.ngram import STATE, STEP, NGram

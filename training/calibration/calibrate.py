@@ -16,7 +16,6 @@ from leanbeam.decoder.jobs.progress import Progress
 from leanbeam.decoder.jobs.workers import map_corpus
 from leanbeam.decoder.pruning.config import BEAM_INPUTS, CLASS_BEAMS, BeamNetwork, Config
 from leanbeam.decoder.pruning.tracking import PathTracker
-from leanbeam.decoder.pruning.weights import Pruning
 from leanbeam.formats.corpus import Corpus, Utterance, open_corpus
 from leanbeam.formats.errors import Error, OptionError
 from leanbeam.formats.io.files import PathLike

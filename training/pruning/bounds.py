@@ -6,7 +6,7 @@ import numpy as np
 
 from leanbeam.formats.arrays import IntArray
 
-_Z = 1.645  # One side, 95%.
+_Z = 1.96  # One side, 97.5%: rates are skewed, so it holds less often than that.
 _USUAL_CLUMP = 3.0
 """Errors in an utterance that has any. It counts as one such utterance."""
 

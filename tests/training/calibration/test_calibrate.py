@@ -10,8 +10,8 @@ from leanbeam import Decoder
 from leanbeam.decoder.preselection import LIST_INPUTS
 from leanbeam.decoder.pruning.tracking import PathTracker
 from leanbeam.training.calibration.calibrate import thresholds
-from leanbeam.training.calibration.timing import Stopwatch
 from leanbeam.training.calibration.list_length import ListLength, fit_list_length
+from leanbeam.training.calibration.timing import Stopwatch
 
 
 def test_the_loosest_thresholds_keep_every_best_path_with_less_work(en_us, clip_scores):

@@ -83,7 +83,8 @@ def test_fitted_weights_make_fewer_search_errors_with_less_work_on_real_speech(e
 
 
 def test_a_goal_is_met_on_held_back_speech_or_is_said_to_be_missed(small, clip_scores, caplog):
-    loose = leanbeam.fit(small, clip_scores, max_disagreement=0.3).report["goal"]
+    thrice = {f"{key}.{n}": scores for key, scores in clip_scores.items() for n in range(3)}
+    loose = leanbeam.fit(small, thrice, max_disagreement=0.3).report["goal"]
     assert loose["met"]
     assert loose["disagreement"] <= 0.3
     assert loose["beam"] < small.settings.beam

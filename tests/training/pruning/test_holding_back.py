@@ -49,7 +49,7 @@ def test_the_bound_holds_for_other_speakers_whose_errors_come_in_clumps(rate):
 
     bounds = np.array([upper_bound(errors(), words, speakers) for _ in range(400)])
     assert np.mean([errors().sum() / words.sum() <= bound for bound in bounds]) > 0.92
-    assert np.median(bounds) < 1.8 * rate + 0.006
+    assert np.median(bounds) < 2 * rate + 0.007
 
 
 def test_a_goal_that_the_speech_is_too_little_for_is_not_called_met(small, clip_scores, caplog):
@@ -60,9 +60,9 @@ def test_a_goal_that_the_speech_is_too_little_for_is_not_called_met(small, clip_
 
 
 def test_fit_stops_when_more_speech_is_the_same_speech(small, clip_scores, monkeypatch):
-    monkeypatch.setattr(survey, "_FIRST_CHECK_SECONDS", 30)
-    speech = {f"{n}-{key}": scores for n in range(12) for key, scores in clip_scores.items()}
+    monkeypatch.setattr(survey, "_FIRST_CHECK_SECONDS", 15)
+    speech = {f"{n}-{key}": scores for n in range(24) for key, scores in clip_scores.items()}
     monkeypatch.setattr(survey, "_CHOOSING_SECONDS", 0)
     report = leanbeam.fit(small, speech).report
     assert report["stopped"]
-    assert report["utterances"] < 60
+    assert report["utterances"] < 140

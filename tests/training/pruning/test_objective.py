@@ -57,7 +57,7 @@ def test_both_risks_equal_the_papers_sums(case):
     def ours(risk):
         tables = risk_rows(lattice, posteriors, risk, False), table([0], 99, 1)
         objective = Objective(graph, ["arc"], *tables, 2, Constants(1, 0, "paper"))
-        return objective(np.r_[0, 0, offsets])[0]
+        return objective(np.r_[0, 0, offsets[np.union1d(0, trace.passages.graph_arc)]])[0]
 
     assert ours("arc") == pytest.approx(mean_risk(trace.passages.deficit, posteriors), rel=1e-5)
     assert ours("frame") == pytest.approx(
