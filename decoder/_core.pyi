@@ -25,6 +25,9 @@ def mixture(
 def difference(
     first: HistoryModel, second: HistoryModel, words: _Array, surcharges: _Array, end_word: int, /
 ) -> HistoryModel: ...
+def dictation(
+    ngram: HistoryModel | None, needs: _Array, sets: _Array, end_costs: _Array, start: int
+) -> HistoryModel: ...
 
 class GraphArrays:
     def set_fst(
@@ -55,7 +58,9 @@ class CompiledGraph:
     @overload
     def __init__(self, arrays: GraphArrays, offsets: _Array, costs: CostOptions, /) -> None: ...
     @overload
-    def __init__(self, base: CompiledGraph, added: GraphArrays, shared: int, /) -> None: ...
+    def __init__(
+        self, base: CompiledGraph, added: GraphArrays, shared: _Array, offsets: _Array, /
+    ) -> None: ...
 
 class RecordedLattice:
     def source(self) -> _Array: ...

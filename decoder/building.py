@@ -15,6 +15,8 @@ from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.kaldi.static import import_graph
 from leanbeam.graphs.kaldi.tree import tree_graph
 from leanbeam.graphs.options import GraphOptions
+from leanbeam.graphs.vocabulary import added
+from leanbeam.graphs.vocabulary.added import WordSource
 
 
 def build_graph(
@@ -27,6 +29,7 @@ def build_graph(
     lm: PathLike | None = None,
     text: PathLike | None = None,
     text_weight: float | None = None,
+    add_words: WordSource | None = None,
     order: int | None = None,
     cross_word: bool | None = None,
     hclg: PathLike | None = None,
@@ -52,6 +55,7 @@ def build_graph(
     - From a Kaldi `tree`, `transition_model` and `lang` folder, with that folder's G.fst or `lm`.
 
     An n-gram of the sentences in `text` gets the share `text_weight` of the language model.
+    `add_words` is as in `leanbeam.add_words`.
     `order` cuts an n-gram short. The last five arguments replace the graph's default settings.
     """
     given = {name for name, value in locals().items() if value is not None}
@@ -67,7 +71,7 @@ def build_graph(
     if min_active is not None and not 0 <= min_active < 2**31:
         raise OptionError(f"min_active must be from 0 to two billion, got {min_active}")
     settings |= {"word_penalty": word_penalty, "min_active": min_active}
-    parts = given - settings.keys()
+    parts = given - settings.keys() - {"add_words"}
     options = GraphOptions(
         _path(lexicon),
         _path(lm),
@@ -101,6 +105,8 @@ def build_graph(
             graph = find_model(str(model or EN_US)).build_graph(options)
         else:
             graph = ctc_graph(options)
+    if add_words is not None:
+        graph = added.add_words(graph, add_words)
     changes = {name: value for name, value in settings.items() if value is not None}
     return replace(graph, settings=replace(graph.settings, **changes))  # type: ignore[arg-type]
 

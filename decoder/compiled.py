@@ -31,18 +31,15 @@ class CompiledGraph:
     graph: Graph
     core: _core.CompiledGraph
     lattice_reader: WordReader
+    history: _core.HistoryModel | None
     added: Automaton | None = None
+    """An overlay's arcs."""
 
     @cached_property
     def depths(self) -> tuple[IntArray, IntArray]:
         """Of each state, and of where each arc starts."""
         depths = state_depths(self.graph)
         return depths, depths[self.graph.fst.sources()]
-
-    def plus(self, added: Automaton, shared_states: int) -> "CompiledGraph":
-        """With a small graph whose first states are this one's."""
-        core = _core.CompiledGraph(self.core, _arrays_of(added), shared_states)
-        return replace(self, core=core, added=added)
 
     def arcs(self, numbers: IntArray) -> NDArray[Any]:
         own = self.graph.fst.arcs
@@ -53,7 +50,7 @@ class CompiledGraph:
         return arcs
 
 
-def _arrays_of(fst: Automaton) -> _core.GraphArrays:
+def arrays_of(fst: Automaton) -> _core.GraphArrays:
     arrays = _core.GraphArrays()
     arrays.set_fst(int_rows(fst.arcs), fst.first_arc, fst.final_cost, fst.start)
     return arrays
@@ -77,7 +74,7 @@ def compile_graph(graph: Graph, offsets: FloatArray, options: SearchOptions) -> 
         if ctc and ctc.unknown and options.unknown_penalty:
             fst = replace(fst, arcs=fst.arcs.copy())
             fst.arcs["cost"][fst.arcs["word"] == ctc.unknown] += options.unknown_penalty
-        arrays = _arrays_of(fst)
+        arrays = arrays_of(fst)
         transitions = hmms.transitions * (scale if hmms.acoustic_transitions else 1)
         arrays.set_hmms(
             graph.settings.num_units, hmms.units, hmms.entry_unit, hmms.topology, transitions
@@ -93,4 +90,4 @@ def compile_graph(graph: Graph, offsets: FloatArray, options: SearchOptions) -> 
         costs = _core.CostOptions(scale, options.word_penalty, LM_SLACK)
         core = _core.CompiledGraph(arrays, offsets, costs)
         check_epsilon_cycles(fst)
-    return CompiledGraph(graph, core, WordReader.of_lattices(graph))
+    return CompiledGraph(graph, core, WordReader.of_lattices(graph), lm)

@@ -3,7 +3,6 @@
 import math
 import os
 import threading
-from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -13,27 +12,26 @@ import numpy as np
 
 from leanbeam.decoder import _core
 from leanbeam.decoder.acoustics.sources import as_matrix, score_blocks, unpadded
-from leanbeam.decoder.compiled import CompiledGraph, compile_graph
+from leanbeam.decoder.compiled import compile_graph
 from leanbeam.decoder.jobs.workers import check_jobs
-from leanbeam.decoder.lattice.recorded import from_recording
 from leanbeam.decoder.options import SearchOptions
 from leanbeam.decoder.pruning.config import Config
 from leanbeam.decoder.pruning.weights import Crowd, Pruning, chain_pruning
-from leanbeam.decoder.result import Partial, Result, partial_result, result_of
-from leanbeam.decoder.stream import Stream
-from leanbeam.decoder.words import WordReader
+from leanbeam.decoder.result import Partial, Result
+from leanbeam.decoder.tasks.streams import WordStream
+from leanbeam.decoder.tasks.tasks import GrammarSource, Task, Tasks
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.errors import OptionError, SearchError, located
 from leanbeam.formats.io.files import PathLike
+from leanbeam.formats.phrases import HotwordSource
 from leanbeam.graphs.graph import Graph
-from leanbeam.graphs.vocabulary.hotwords import Hotwords, hotword_graph
 
 NamedPruning = Pruning | PathLike | Literal[False] | None
 """None is the weights that the graph has built in, if any. False is the plain beam."""
 
 
 class _PerThread(threading.local):
-    stream: Stream | None = None
+    stream: WordStream | None = None
 
 
 def _weights(named: NamedPruning, graph: Graph) -> Pruning | None:
@@ -66,8 +64,9 @@ class Decoder:
         token_beam: float | None = None,
         token_bonus: float | None = None,
         unknown_penalty: float = 0.0,
-        hotwords: Iterable[str] | PathLike | None = None,
+        hotwords: HotwordSource | None = None,
         hotword_weight: float | None = None,
+        grammar: "GrammarSource | None" = None,
         config: Config | PathLike | None = None,
     ) -> None:
         self.graph = graph if isinstance(graph, Graph) else Graph.load(graph)
@@ -99,25 +98,24 @@ class Decoder:
             token_bonus=self.graph.settings.token_bonus if token_bonus is None else token_bonus,
             unknown_penalty=unknown_penalty,
         )
-        self._hotwords = Hotwords().changed(hotwords, hotword_weight)
+        self._task = Task().changed(hotwords, hotword_weight, grammar)
         self._prepare()
+
+    @property
+    def has_grammar(self) -> bool:
+        return self._task.grammar is not None
 
     def _prepare(self) -> None:
         offsets = np.zeros(len(self.graph.fst.arcs), np.float32)
         if self.pruning:
             offsets += self.pruning.offsets(self.graph)
         self._plain = compile_graph(self.graph, offsets, self.options)
-        self._latest = Hotwords(), self._plain
-        self._compiled_for(self._hotwords)
-        self._reader = WordReader.of_paths(self.graph)
+        self._tasks = Tasks(self._plain, self.options, self.pruning)
+        self._tasks.compiled(self._task)
         self._thread = _PerThread()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            k: v
-            for k, v in vars(self).items()
-            if k not in ("_plain", "_latest", "_reader", "_thread")
-        }
+        return {k: v for k, v in vars(self).items() if k not in ("_plain", "_tasks", "_thread")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -127,14 +125,19 @@ class Decoder:
         self,
         scores: Any,
         *,
-        hotwords: Iterable[str] | PathLike | None = None,
+        hotwords: HotwordSource | None = None,
         hotword_weight: float | None = None,
+        grammar: "GrammarSource | None" = None,
     ) -> Result:
         """Decode one utterance: log-likelihoods in frames × units, or the path of an audio file.
 
-        `hotwords` are words and phrases to favour, by `hotword_weight` nats for each word.
+        `hotwords` are words and phrases to favour, by `hotword_weight` nats for each word, or
+        a dict of their weights. With a `grammar`, the result is one of its sentences or nothing.
         """
-        self.begin(hotwords=hotwords, hotword_weight=hotword_weight)
+        self.begin(hotwords=hotwords, hotword_weight=hotword_weight, grammar=grammar)
+        return self._decode(scores)
+
+    def _decode(self, scores: Any) -> Result:
         if isinstance(scores, str | os.PathLike):
             with located(scores):
                 for block in score_blocks(Audio(Path(scores)), self.graph, lazily=True):
@@ -148,17 +151,19 @@ class Decoder:
         scores: Any,
         lengths: Any = None,
         *,
-        hotwords: Iterable[str] | PathLike | None = None,
+        hotwords: HotwordSource | None = None,
         hotword_weight: float | None = None,
+        grammar: "GrammarSource | None" = None,
         jobs: int = 1,
     ) -> list[Result]:
         """Decode a list of utterances, or utterances × frames × units padded past `lengths`."""
         check_jobs(jobs)
-        phrases, weight = self._hotwords.changed(hotwords, hotword_weight)
+        task = self._task.changed(hotwords, hotword_weight, grammar)
 
         def decode(number: int, utterance: Any) -> Result:
             with located(f"utterance {number}"):
-                return self.decode(utterance, hotwords=phrases, hotword_weight=weight)
+                self._begin(task)
+                return self._decode(utterance)
 
         utterances = unpadded(scores, lengths)
         with ThreadPoolExecutor(jobs) as pool:
@@ -167,14 +172,17 @@ class Decoder:
     def begin(
         self,
         *,
-        hotwords: Iterable[str] | PathLike | None = None,
+        hotwords: HotwordSource | None = None,
         hotword_weight: float | None = None,
+        grammar: "GrammarSource | None" = None,
     ) -> None:
         """Start an utterance in this thread, dropping any that is unfinished."""
-        compiled = self._compiled_for(self._hotwords.changed(hotwords, hotword_weight))
-        if self._thread.stream is None or self._thread.stream.compiled is not compiled:
-            self._thread.stream = Stream(compiled, self.options, trace=self._traces)
-        self._thread.stream.begin()
+        self._begin(self._task.changed(hotwords, hotword_weight, grammar))
+
+    def _begin(self, task: Task) -> None:
+        stream = self._tasks.stream(task, self.options, self._traces, self._thread.stream)
+        self._thread.stream = stream
+        stream.begin()
 
     def advance(self, scores: Any) -> None:
         """Search the utterance's next frames. How they are split into calls changes nothing."""
@@ -185,27 +193,13 @@ class Decoder:
         """The best words so far. The utterance counts as ended after `pause` seconds of silence."""
         if not pause >= 0:
             raise OptionError(f"pause must not be negative, got {pause}")
-        return partial_result(self._stream().peek(), self._reader, self.graph.words, pause)
+        return self._stream().partial(pause)
 
     def finish(self) -> Result:
         """End the utterance."""
-        return self._result(self._stream().finish())
+        return self._stream().result(self._stream().finish())
 
-    def _result(self, outcome: _core.Outcome) -> Result:
-        compiled, scale = self._stream().compiled, self.options.acoustic_scale
-        lattice = from_recording(outcome, compiled, scale, self._traces)
-        return result_of(outcome, self._reader, self.graph.words, lattice)
-
-    def _compiled_for(self, hotwords: Hotwords) -> CompiledGraph:
-        if not hotwords.phrases:
-            return self._plain
-        known, compiled = self._latest
-        if hotwords != known:
-            compiled = self._plain.plus(*hotword_graph(self.graph, hotwords, self.options.beam))
-            self._latest = hotwords, compiled
-        return compiled
-
-    def _stream(self) -> Stream:
+    def _stream(self) -> WordStream:
         if self._thread.stream is None:
             raise SearchError("call begin() first")
         return self._thread.stream
@@ -228,7 +222,7 @@ def with_options(decoder: Decoder, **options: Any) -> Decoder:
 
 def cut_here(decoder: Decoder) -> Result:
     """End the utterance where `partial` stands, and begin another with any frames that wait."""
-    return decoder._result(decoder._stream().cut())
+    return decoder._stream().result(decoder._stream().cut())
 
 
 def seconds_scoring(decoder: Decoder) -> float:

@@ -20,6 +20,12 @@ class Result:
     mean_active: float
     """Hypotheses evaluated in a frame."""
     lattice: Lattice | None = field(default=None, repr=False, compare=False)
+    rejected: bool = False
+    """The speech was no sentence of the grammar, so there are no words and no lattice."""
+    fit: float | None = None
+    """How well the grammar's best sentence fits: 0 as silence does, 1 as free speech does."""
+    rules: dict[str, list[str]] = field(default_factory=dict, hash=False)
+    """The words that each of the grammar's rules matched, each time that it was used."""
 
     @property
     def text(self) -> str:

@@ -21,15 +21,19 @@ class Pronunciation(NamedTuple):
     cost: float = 0.0
 
 
+def phone_spellings(phones: Collection[str]) -> dict[str, str]:
+    return {phone.upper(): phone for phone in phones} | {phone: phone for phone in phones}
+
+
 def read_lexicon(path: Path, known_phones: Collection[str]) -> list[Pronunciation]:
     """Read a lexicon, spelling its phones as the model does. Repeated lines count once."""
-    spelling = {phone.upper(): phone for phone in known_phones} | {p: p for p in known_phones}
+    spelling = phone_spellings(known_phones)
     costs: dict[tuple[str, tuple[str, ...]], float] = {}
     for number, line in read_lines(path):
         if line.startswith(_COMMENTS):
             continue
         try:
-            word, phones, cost = _parse(split_fields(line), spelling)
+            word, phones, cost = parse_entry(split_fields(line), spelling)
         except FileError as error:
             raise FileError(f"{path}, line {number}: {error}") from None
         costs[word, phones] = min(cost, costs.get((word, phones), math.inf))
@@ -54,7 +58,7 @@ def _is_number(name: str, phones: Collection[str]) -> bool:
     return name not in phones and bool(_PROBABILITY.fullmatch(name))
 
 
-def _parse(fields: list[str], spelling: dict[str, str]) -> Pronunciation:
+def parse_entry(fields: list[str], spelling: dict[str, str]) -> Pronunciation:
     word, *names = fields
     if word.endswith(")") and (variant := _VARIANT.fullmatch(word)):
         word = variant[1]

@@ -78,6 +78,11 @@ class GraphParts:
         return self.ngram is None or "in_place_of" in self.settings.source
 
     @property
+    def ancestors(self) -> list[Any]:
+        """The fingerprint and the number of states of each graph that it is with added words."""
+        return list(self.settings.source.get("grown_from", ()))
+
+    @property
     def can_look_ahead(self) -> bool:
         return self.hmms.has_stages or (self.hmms.units.shape[1] == 1 and not self.ctc)
 

@@ -13,6 +13,7 @@ from leanbeam.scripts.kaldi import TOOLS
 COMMANDS = (
     "transcribe",
     "build-graph",
+    "pronounce",
     "decode",
     "rescore",
     "align",

@@ -51,7 +51,7 @@ device_option = click.option(
     help="Where a network of transformers or ONNX runs: cpu, cuda, cuda:1.",
 )
 hotwords_option = click.option(
-    "--hotwords", type=PATH, help="Words and phrases to favour, one on each line. For CTC."
+    "--hotwords", type=PATH, help="Words and phrases to favour, one on each line, as in: Zoë :6"
 )
 hotword_weight_option = click.option(
     "--hotword-weight", type=float, help="Nats that each of their words gains."

@@ -14,7 +14,7 @@ from leanbeam.formats.io.journal import Journal
 from leanbeam.scripts.common import log
 
 _CHANGE_NO_RESULT = ("resume", "jobs", "scheduler", "stats", "output")
-_FILES = ("graph_folder", "pruning", "config", "hotwords", "lm", "old_lm")
+_FILES = ("graph_folder", "pruning", "config", "hotwords", "grammar", "lm", "old_lm")
 
 
 def _job(arguments: Mapping[str, Any]) -> str:
@@ -23,6 +23,7 @@ def _job(arguments: Mapping[str, Any]) -> str:
         path = Path(said[name])
         path = path / "graph.json" if os.path.isdir(path) else path  # noqa: PTH112
         said[name] = file_stamp(path) if os.path.isfile(path) else said[name]  # noqa: PTH113
+    said["rule"] = str([(name, file_stamp(path)) for name, path in arguments["rule"]])
     return hashlib.sha256(ascii([Path.cwd(), *sorted(said.items())]).encode()).hexdigest()[:24]
 
 

@@ -57,14 +57,20 @@ class Passes:
             utterance = replace(utterance, content=scores)
         scoring = time.thread_time() - start
         stretches = Stretches(lambda result: self._second_pass(result, utterance))
-        cuts = self.rescorer and not (self.keeps_lattice or rescores_speech)
+        cuts = self.rescorer and not (
+            self.keeps_lattice or rescores_speech or self.decoder.has_grammar
+        )
         feed = stretches.advance if cuts else Decoder.advance
         decoded = decode_with_all([self.decoder], utterance, overlap=overlap, feed=feed)
         searching = decoded.search_seconds[0] - stretches.revise_seconds
         result = stretches.joined(decoded.results[0], graph.settings.frame_shift)
         cost, partial, lattice = result.cost, result.partial, result.lattice
+        names = ("rejected", "fit", "rules") if self.decoder.has_grammar else ()
+        grammar = {name: getattr(result, name) for name in names}
         return Transcript(
-            text=render(self.form, utterance.key, result.words, cost=cost, partial=partial),
+            text=render(
+                self.form, utterance.key, result.words, cost=cost, partial=partial, **grammar
+            ),
             words=len(result.words),
             cost=cost,
             partial=partial,
@@ -77,6 +83,8 @@ class Passes:
         )
 
     def _second_pass(self, result: Result, utterance: Utterance) -> Result:
+        if result.rejected:
+            return result
         if self.rescorer and self.only_confidences:
             return self.rescorer.with_confidences(result)
         if self.rescorer and result.lattice and result.frames:

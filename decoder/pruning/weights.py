@@ -54,6 +54,15 @@ def feature_values(graph: Graph, feature: str) -> tuple[IntArray, int]:
     return arcs["input"], len(graph.hmms.units)
 
 
+def _with_added_words(graph: Graph, feature: str, states: int) -> tuple[IntArray, int]:
+    """The values in the graph that had only the first `states`. What it lacked gets one more."""
+    targets = graph.fst.arcs["target"]
+    if feature == "node":
+        return targets.clip(max=states), states
+    is_old = (targets < states) & (graph.fst.sources() < states)
+    return np.where(is_old, np.cumsum(is_old) - 1, is_old.sum()), int(is_old.sum())
+
+
 @dataclass(frozen=True, eq=False)
 class Pruning:
     """Weights that move the beam for each arc of one graph. `leanbeam.fit` makes them."""
@@ -83,17 +92,24 @@ class Pruning:
         scale, penalty = graph.settings.acoustic_scale, graph.settings.word_penalty
         return cls({}, graph.fingerprint, float(beam), scale, penalty, float(look_ahead))
 
+    def fits(self, graph: Graph) -> bool:
+        return self.fingerprint in dict(graph.ancestors) or self.fingerprint == graph.fingerprint
+
     def offsets(self, graph: Graph) -> FloatArray:
         """For each arc, the sum of its weights (Hori et al. 2010, eq. 20)."""
         name = f"{self.path}: the weights" if self.path else "the pruning weights"
-        if self.fingerprint != graph.fingerprint:
+        if not self.fits(graph):
             raise MismatchError(
                 f"{name} were fitted for another graph ({self.fingerprint}) than {graph.name} "
                 f"({graph.fingerprint}). Fit them again for this one."
             )
         offsets = np.zeros(len(graph.fst.arcs), np.float32)
+        states = dict(graph.ancestors).get(self.fingerprint)
         for feature, weights in self.weights.items():
             values, count = feature_values(graph, feature)
+            if states is not None and feature != "isym":
+                values, count = _with_added_words(graph, feature, states)
+                weights, count = np.append(weights, np.float32(0)), count + 1
             is_sound = weights.shape == (count,) and weights.dtype.kind in "fiu"
             if not is_sound or not np.isfinite(weights).all():
                 raise FileError(f"{name} for the feature {feature} are damaged")
@@ -155,6 +171,6 @@ def shipped_pruning(graph: Graph) -> Pruning | None:
     if graph.settings.model != EN_US:
         return None
     shipped = Pruning.load(SHIPPED)
-    if shipped.fingerprint == graph.fingerprint:
+    if shipped.fits(graph):
         return shipped
     return replace(shipped, weights={}, fingerprint=graph.fingerprint, report={}, path=None)

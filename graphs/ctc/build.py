@@ -20,6 +20,7 @@ from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.lm.loading import language_model
 from leanbeam.graphs.lm.model import LanguageModel
 from leanbeam.graphs.options import GraphOptions
+from leanbeam.graphs.vocabulary.added import with_text_words
 
 NO_LM = Path("none")
 """As --lm, this turns off a model's own language model."""
@@ -65,7 +66,8 @@ def ctc_graph(options: GraphOptions, network: CtcOutputs | None = None) -> Graph
     if network:
         settings = replace(settings, model=network.model, frame_shift=network.frame_shift)
     source = {"lexicon": options.lexicon.name} if options.lexicon else {}
-    return replace(graph, settings=replace(settings, source=source | settings.source))
+    graph = replace(graph, settings=replace(settings, source=source | settings.source))
+    return with_text_words(graph, lm) if lexicon else graph
 
 
 def _outputs(options: GraphOptions, network: CtcOutputs | None) -> tuple[list[str], int]:

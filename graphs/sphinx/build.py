@@ -12,6 +12,7 @@ from leanbeam.graphs.options import GraphOptions
 from leanbeam.graphs.parts import Settings
 from leanbeam.graphs.sphinx.triphones import Triphones
 from leanbeam.graphs.transducers import Fst, Spelling, compose
+from leanbeam.graphs.vocabulary.added import with_text_words
 from leanbeam.graphs.vocabulary.matching import Vocabulary, match_vocabulary
 
 # Chosen for en-us on the tune set.
@@ -48,7 +49,7 @@ def sphinx_graph(sphinx: SphinxModel, options: GraphOptions) -> Graph:
         (vocabulary.unigram_costs + vocabulary.surcharge)[1:].tolist()
     )
     hclg = from_pywrapfst(compose_hclg(triphones, vocabulary, unigram))
-    return Graph(
+    graph = Graph(
         hclg,
         triphones.hmms,
         vocabulary.words,
@@ -57,6 +58,7 @@ def sphinx_graph(sphinx: SphinxModel, options: GraphOptions) -> Graph:
         vocabulary.unigram_costs,
         settings,
     )
+    return with_text_words(graph, lm)
 
 
 def _spellings(triphones: Triphones, vocabulary: Vocabulary) -> list[Spelling]:

@@ -49,7 +49,7 @@ class CtcSpeller(Speller):
 
     def describe(self, symbols: str) -> list[str]:
         if self._ctc.spells_text:
-            return [symbols[1:-1].encode(errors="surrogateescape").decode(errors="replace")]
+            return ["=", symbols[1:-1].encode(errors="surrogateescape").decode(errors="replace")]
         return [self._ctc.names[ord(letter) - FIRST_PHONE] for letter in symbols[1:-1]]
 
     def joined(self, parts: Sequence[str]) -> str | None:

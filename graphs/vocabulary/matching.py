@@ -72,7 +72,8 @@ def match_vocabulary(
         )
     used = {entry.word for entries in known.values() for entry in entries}
     rest = [word for word in spoken if word not in used]
-    if warn and (unspoken := [word for word in lm_ids if word not in known]):
+    coming = set(() if isinstance(lm, NGramTables) else lm.text_words)  # These are added later.
+    if warn and (unspoken := [w for w in lm_ids if w not in known and w not in coming]):
         _log.warning(
             "%d words of the language model are not in the lexicon, and are left out: %s",
             len(unspoken),

@@ -6,7 +6,7 @@ import click
 
 from leanbeam.decoder.building import build_graph
 from leanbeam.graphs.folder import check_destination
-from leanbeam.scripts import common
+from leanbeam.scripts import common, vocabulary
 from leanbeam.scripts.signals import ending_at_once
 
 
@@ -22,6 +22,7 @@ from leanbeam.scripts.signals import ending_at_once
 @common.lm_option
 @common.text_option
 @common.text_weight_option
+@vocabulary.add_words_option
 @click.option("--order", type=int, help="Use the language model only up to this order.")
 @click.option(
     "--cross-word/--no-cross-word",

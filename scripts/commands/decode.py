@@ -15,7 +15,7 @@ from leanbeam.formats.corpus import open_corpus, part_of
 from leanbeam.formats.io.files import check_writable, write_text
 from leanbeam.formats.kaldi.lattices import COMPACT_LATTICE
 from leanbeam.formats.kaldi.tables import write_table
-from leanbeam.scripts import common, second_pass
+from leanbeam.scripts import common, second_pass, vocabulary
 from leanbeam.scripts.decoding import LATTICE_BEAM, print_transcripts
 from leanbeam.scripts.resuming import noting_progress
 
@@ -44,6 +44,7 @@ def job_of_n(text: str) -> tuple[int, int]:
 @click.option("--context-smoothing", type=float, help="The context-independent unit's share.")
 @common.hotwords_option
 @common.hotword_weight_option
+@vocabulary.grammar_options
 @click.option("--lattices", metavar="WSPECIFIER", help="Write Kaldi lattices, as in ark:lat.ark.")
 @click.option(
     "--lattice-beam", default=LATTICE_BEAM, show_default=True, help="Nats behind the best path."
@@ -93,6 +94,7 @@ def command(
     config = Config.load(search["config"]) if search["config"] else Config()
     smoothing = {name: search.pop(name) for name in ("time_smoothing", "context_smoothing")}
     search["config"] = replace(config, **{k: v for k, v in smoothing.items() if v is not None})
+    vocabulary.take_grammar(search)
     decoder = Decoder(graph_folder, lattice_beam=lattice_beam if recording else None, **search)
     rescorer = (
         Rescorer(decoder.graph, confidence=confidence, **second) if second or confidence else None

@@ -11,7 +11,7 @@ from leanbeam.decoder.pruning.weights import shipped_pruning
 from leanbeam.formats.audio import HIGHEST_RATE, LOWEST_RATE, LiveAudio
 from leanbeam.formats.corpus import open_corpus, unique_keys
 from leanbeam.graphs.options import GraphOptions
-from leanbeam.scripts import common
+from leanbeam.scripts import common, vocabulary
 from leanbeam.scripts.decoding import LATTICE_BEAM, print_transcripts
 from leanbeam.scripts.live import print_live
 from leanbeam.scripts.signals import ending_at_once
@@ -31,6 +31,7 @@ from leanbeam.scripts.signals import ending_at_once
 @common.text_option
 @common.text_weight_option
 @common.pruning_option
+@vocabulary.add_words_option
 @click.option("--beam", type=float, help="Nats. A wider beam is slower and loses fewer words.")
 @click.option(
     "--raw-rate",
@@ -40,6 +41,7 @@ from leanbeam.scripts.signals import ending_at_once
 )
 @common.hotwords_option
 @common.hotword_weight_option
+@vocabulary.grammar_options
 @common.format_option
 @common.confidence_option
 @common.jobs_option
@@ -54,6 +56,7 @@ def command(
     lm: Path | None,
     text: Path | None,
     text_weight: float | None,
+    add_words: Path | None,
     raw_rate: int | None,
     form: str,
     confidence: bool,
@@ -86,8 +89,10 @@ def command(
         ]
     )
     options = GraphOptions(lexicon, lm, language=language, text=text, text_weight=text_weight)
+    vocabulary.take_grammar(search)
     with ending_at_once():
         graph = cached_graph(model, options)
+        graph = leanbeam.add_words(graph, add_words) if add_words else graph
     confidence &= not live and form in common.FORMATS_WITH_CONFIDENCE
     lattice_beam = LATTICE_BEAM if confidence else None
     if search["pruning"] is None:

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from leanbeam.formats.errors import Error as Error
     from leanbeam.formats.transcripts import Word as Word
     from leanbeam.graphs.graph import Graph as Graph
+    from leanbeam.graphs.vocabulary.added import add_words as add_words
+    from leanbeam.graphs.vocabulary.grammar.grammar import Grammar as Grammar
     from leanbeam.training.calibration.calibrate import calibrate as calibrate
     from leanbeam.training.pruning.fit import fit as fit
 
@@ -31,6 +33,7 @@ _HOMES = {
     "Config": "decoder.pruning.config",
     "Decoder": "decoder.decoder",
     "Error": "formats.errors",
+    "Grammar": "graphs.vocabulary.grammar.grammar",
     "Graph": "graphs.graph",
     "Lattice": "decoder.lattice.lattice",
     "Partial": "decoder.result",
@@ -38,6 +41,7 @@ _HOMES = {
     "Rescorer": "decoder.rescoring.rescorer",
     "Result": "decoder.result",
     "Word": "formats.transcripts",
+    "add_words": "graphs.vocabulary.added",
     "align": "decoder.alignment",
     "build_graph": "decoder.building",
     "calibrate": "training.calibration.calibrate",

@@ -105,13 +105,11 @@ def test_each_word_of_a_hotword_gains_its_weight_and_a_prefix_nothing(graph):
     assert gains == pytest.approx((0, 3, 6, 0), abs=1e-3)
 
 
-def test_bad_hotwords_are_named(graph, small):
-    with pytest.raises(Error, match="'R2D2' has letters that no token has"):
-        Decoder(graph, hotwords=["R2D2"])
+def test_bad_hotwords_are_named(graph, caplog):
+    Decoder(graph, hotwords=["CAT", "北京"])
+    assert "are skipped: 北京." in caplog.text
     with pytest.raises(Error, match="list of strings"):
         Decoder(graph, hotwords="CAT")
-    with pytest.raises(Error, match="need a CTC graph"):
-        Decoder(small, hotwords=["cat"])
 
 
 def test_a_decoder_with_hotwords_can_be_pickled(graph):

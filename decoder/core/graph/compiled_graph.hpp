@@ -50,6 +50,15 @@ struct CostOptions {
   float lm_slack = 0;
 };
 
+// A small graph to hang on a compiled one. Its first states are that one's `shared` ones; its other
+// states and all its arcs are numbered after those of the compiled one.
+struct Overlay {
+  FstArrays fst;  // With kNone as its start, the compiled graph's stays.
+  std::span<const StateId> shared;
+  std::span<const float> offsets;
+  WordArrays words;  // The compiled graph's, and perhaps more.
+};
+
 // Immutable once it is made, so any number of searches share one.
 class CompiledGraph {
  public:
@@ -62,7 +71,7 @@ class CompiledGraph {
     const FstArrays& fst = arrays.fst;
     require(offsets.size() == fst.arcs.size(), "there must be one offset for each arc");
     const int phones = arrays.stages.phones();
-    const std::vector<int32_t> next_phone = find_next_phones();
+    const std::vector<int32_t> next_phone = find_next_phones(fst, {});
     reserve(fst.arcs.size());
     state_arcs_.reserve(fst.final_cost.size());
     for (StateId state = 0; size_t(state) < fst.final_cost.size(); ++state) {
@@ -79,9 +88,8 @@ class CompiledGraph {
     index_ctc_units();
   }
 
-  // `base`, which must outlive this, with a small graph added. The first `shared` states of the
-  // two are the same; the other states and all the arcs are numbered after those of `base`.
-  CompiledGraph(const CompiledGraph& base, const FstArrays& added, StateId shared);
+  // `base` must outlive this.
+  CompiledGraph(const CompiledGraph& base, const Overlay& added);
 
   CompiledGraph(const CompiledGraph&) = delete;
 
@@ -110,20 +118,22 @@ class CompiledGraph {
   }
 
   float final_cost(StateId state) const {
-    return in_range(state, arrays.fst.final_cost.size()) ? arrays.fst.final_cost[state] : kInfinity;
+    const auto own = arrays.fst.final_cost;
+    return in_range(state, own.size()) ? own[state] : added_final_costs_[state - own.size()];
   }
 
  private:
   // For each state, the phone that paths begin next, or the number of phones if there is a choice.
-  // Each round sees through one more arc that begins none.
-  std::vector<int32_t> find_next_phones() const {
-    const FstArrays& fst = arrays.fst;
+  // Each round sees through one more arc that begins none. The first states' are `known`.
+  std::vector<int32_t> find_next_phones(const FstArrays& fst,
+                                        std::span<const int32_t> known) const {
     const int choice = arrays.stages.phones(), rounds = !choice                   ? 0
                                                         : arrays.hmms.states == 1 ? 4
                                                                                   : 2;
     std::vector<int32_t> next_phone(fst.final_cost.size(), choice);
+    std::ranges::copy(known, next_phone.begin());
     for (int round = 0; round < rounds; ++round) {
-      for (size_t state = 0; state < next_phone.size(); ++state) {
+      for (size_t state = known.size(); state < next_phone.size(); ++state) {
         int only = kNone;
         for (ArcId id = fst.first_arc[state]; id < fst.first_arc[state + 1]; ++id) {
           const Arc& arc = fst.arcs[id];
@@ -178,6 +188,7 @@ class CompiledGraph {
   Table<ArcHead> heads_;
   std::vector<uint8_t> unit_bits_;
   Table<StateArcs> state_arcs_;
+  std::span<const float> added_final_costs_;
   const CompiledGraph* base_ = nullptr;
 };
 

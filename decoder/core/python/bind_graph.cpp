@@ -65,7 +65,8 @@ void bind_graph(nb::module_& module) {
       .def(nb::init<float, float, float>(), "acoustic_scale"_a, "word_penalty"_a, "lm_slack"_a);
   nb::class_<BoundGraph>(module, "CompiledGraph")
       .def(nb::init<const BoundArrays&, Input<float>, CostOptions>())
-      .def(nb::init<const BoundGraph&, const BoundArrays&, StateId>(), nb::keep_alive<1, 2>());
+      .def(nb::init<const BoundGraph&, const BoundArrays&, Input<StateId>, Input<float>>(),
+           nb::keep_alive<1, 2>());
 }
 
 }  // namespace leanbeam

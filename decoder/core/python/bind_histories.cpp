@@ -2,6 +2,7 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
+#include "lm/dictation.hpp"
 #include "lm/kenlm.hpp"
 #include "lm/ngram.hpp"
 #include "lm/pairs.hpp"
@@ -118,6 +119,18 @@ Bound difference(const Bound& first, const Bound& second, Input<int32_t> first_w
   return lm;
 }
 
+Bound dictation(const Bound* ngram, Input<int32_t> needs, Input<int32_t> sets,
+                Input<float> end_costs, int32_t start) {
+  Bound lm;
+  Borrowed& keep = lm.borrowed;
+  if (ngram) keep.share(ngram->borrowed);
+  const Slots slots{keep.as<int32_t>(needs), keep.as<int32_t>(sets), keep.as<float>(end_costs),
+                    start};
+  slots.check();
+  lm.model = std::make_shared<DictationModel>(ngram ? ngram->model.get() : nullptr, slots);
+  return lm;
+}
+
 }  // namespace
 
 void bind_histories(nb::module_& module) {
@@ -129,6 +142,8 @@ void bind_histories(nb::module_& module) {
   module.def("kenlm_trie", kenlm_trie);
   module.def("mixture", mixture);
   module.def("difference", difference);
+  module.def("dictation", dictation, "ngram"_a.none(), "needs"_a, "sets"_a, "end_costs"_a,
+             "start"_a);
 }
 
 }  // namespace leanbeam

@@ -22,8 +22,11 @@ struct BoundGraph {
   BoundGraph(const BoundArrays& parts, Input<float> offsets, CostOptions options)
       : source(parts), graph(parts.arrays, span_of(offsets), options) {}
 
-  BoundGraph(const BoundGraph& base, const BoundArrays& added, StateId shared)
-      : graph(base.graph, added.arrays.fst, shared) {}
+  BoundGraph(const BoundGraph& base, const BoundArrays& added, Input<StateId> shared,
+             Input<float> offsets)
+      : source(added),
+        graph(base.graph,
+              {added.arrays.fst, span_of(shared), span_of(offsets), added.arrays.words}) {}
 };
 
 }  // namespace leanbeam

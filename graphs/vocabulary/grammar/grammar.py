@@ -7,6 +7,7 @@ import numbers
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Self, TypeAlias
 
@@ -20,14 +21,16 @@ from leanbeam.graphs.vocabulary.grammar.rules import Phrases, network_of
 
 PhraseSource: TypeAlias = Iterable[str] | Mapping[str, float] | PathLike
 
+HIGHEST_FIT = 2.0
+
 
 class Grammar:
     """The sentences that may be said. Speech that is none of them gives no words.
 
     `source` is a list of phrases, a dict of their weights, the text of a JSGF grammar, or a file
     with either. `rules` fills JSGF rules with such lists. A sentence is accepted if its
-    `Result.fit` reaches `strictness`: 0 takes the best one whatever was said, and near 1 little
-    passes. None leaves that to the kind of model.
+    `Result.fit` reaches `strictness`: 0 takes the best one whatever was said, and 2 lets little
+    pass. None leaves that to the kind of model.
     """
 
     def __init__(
@@ -88,9 +91,24 @@ class Grammar:
         return other
 
 
+def as_grammar(source: Grammar | PhraseSource) -> Grammar:
+    """The same list or text gives the same grammar again, so that it is compiled once."""
+    if isinstance(source, Grammar):
+        return source
+    if isinstance(source, list | tuple) and all(isinstance(phrase, str) for phrase in source):
+        return _remembered(tuple(source))
+    return _remembered(source) if isinstance(source, str) and is_jsgf(source) else Grammar(source)
+
+
+_remembered = lru_cache(4)(Grammar)
+
+
 def _checked(strictness: float | None) -> float | None:
-    if not (strictness is None or (isinstance(strictness, numbers.Real) and 0 <= strictness <= 1)):
-        raise OptionError(f"strictness must be from 0 to 1, got {strictness!r}")
+    if not (
+        strictness is None
+        or (isinstance(strictness, numbers.Real) and 0 <= float(strictness) <= HIGHEST_FIT)
+    ):
+        raise OptionError(f"strictness must be from 0 to {HIGHEST_FIT:g}, got {strictness!r}")
     return strictness
 
 

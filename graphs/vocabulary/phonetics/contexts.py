@@ -157,7 +157,7 @@ def _whole_phones(
     first, state = fst.sources()[numbers], fst.arcs["target"][numbers]
     used, run = np.unique(lasting[fst.arcs["input"][numbers]], return_inverse=True)
     runs, found, count = used[:, None], [], 0
-    is_between = neighbours.after.any(axis=1)
+    is_between = np.asarray(neighbours.after.any(axis=1))
     inner = fst.keeping(~graph.opens[fst.arcs["input"]])
     for _ in range(_MOST_STATES):
         is_whole = is_between[state] & np.take(can_last[runs].any(axis=1), run)

@@ -129,8 +129,6 @@ def test_phones_with_a_lexicon_keep_homophones_prefixes_and_repeats_apart(tmp_pa
         assert decoder.decode(spoken(phones.split(), names[:6])).text == text
     scores = spoken(["AH", "T", "UW"], names[:6])
     assert decoder.decode(scores, hotwords=["two"]).text == "uh two"
-    with pytest.raises(Error, match="'tulle' is not in the lexicon"):
-        decoder.decode(scores, hotwords=["tulle"])
     with pytest.raises(Error, match="give a lexicon"):
         graph_of(tmp_path, names, ["two tool"])
 

@@ -1,0 +1,1 @@
+"""What one utterance is searched for: any speech, with hotwords, or a grammar."""
