@@ -26,6 +26,7 @@ TOOLS = (
     "online2-wav-nnet3-latgen-faster",
 )
 FASTER_THAN_KALDI = (
+    "gmm-latgen-faster",
     "latgen-faster-mapped",
     "nnet3-latgen-faster",
     "online2-wav-nnet3-latgen-faster",
