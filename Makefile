@@ -55,7 +55,7 @@ weights: $(VENV)/.installed
 bench: $(VENV)/.peers ctc
 	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/bench
 
-kaldi: $(VENV)/.peers
+kaldi: $(VENV)/.installed
 	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/kaldi
 
 ctc rescoring: $(VENV)/.peers $(VENV)/.ctc

@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from leanbeam.decoder import _core
+from leanbeam.decoder.acoustics.kaldi.chain import ChainCheck
 from leanbeam.decoder.acoustics.sources import as_matrix, score_blocks, unpadded
 from leanbeam.decoder.compiled import compile_graph
 from leanbeam.decoder.jobs.workers import check_jobs
@@ -99,6 +100,7 @@ class Decoder:
             unknown_penalty=unknown_penalty,
         )
         self._task = Task().changed(hotwords, hotword_weight, grammar)
+        self._chain_check = ChainCheck.of_graph(self.graph, self.options.acoustic_scale)
         self._prepare()
 
     @property
@@ -187,6 +189,7 @@ class Decoder:
     def advance(self, scores: Any) -> None:
         """Search the utterance's next frames. How they are split into calls changes nothing."""
         lazy = isinstance(scores, _core.OnDemand)
+        self._chain_check.observe(scores)
         self._stream().advance(scores if lazy else as_matrix(scores, self.graph))
 
     def partial(self, *, pause: float = 0.8) -> Partial:

@@ -17,6 +17,7 @@ from leanbeam.formats.symbols import read_symbols, symbols_text
 from leanbeam.graphs.checks import check_graph, check_layout
 from leanbeam.graphs.ctc.spelling import Ctc
 from leanbeam.graphs.hmms import Hmms
+from leanbeam.graphs.kaldi.phone_files import write_phone_files
 from leanbeam.graphs.lm.histories import KINDS, HistoryModel
 from leanbeam.graphs.ngram import NGram
 from leanbeam.graphs.parts import GraphParts, Settings, words_digest
@@ -50,6 +51,7 @@ def write_graph(graph: GraphParts, folder: Path) -> None:
         (temporary / "HCLG.fst").write_bytes(to_vector_fst(graph.fst))
         (temporary / "words.txt").write_bytes(symbols_text(graph.words).encode())
         (temporary / "graph.json").write_text(json.dumps(header, indent=2) + "\n")
+    write_phone_files(graph, folder)
 
 
 def read_graph(kind: type[G], folder: Path) -> G:

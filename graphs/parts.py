@@ -42,6 +42,8 @@ class Settings:
     internal_lm_weight: float = 0.0
     """How much of a transducer's own language model the search takes back out."""
     phones: list[str] = field(default_factory=list)
+    silence_phones: list[int] = field(default_factory=list)
+    """Of a Kaldi lang folder, for Kaldi's scripts."""
     source: dict[str, Any] = field(default_factory=dict)
     """Where it came from, for people to read."""
 

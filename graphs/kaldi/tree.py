@@ -24,6 +24,7 @@ from leanbeam.graphs.kaldi.command_grammar import determinised
 from leanbeam.graphs.kaldi.context import context_fst, successors
 from leanbeam.graphs.kaldi.hmms import kaldi_hmms, kaldi_settings
 from leanbeam.graphs.kaldi.language import Language, chosen_language, own_language_model
+from leanbeam.graphs.kaldi.phone_files import read_silence_phones
 from leanbeam.graphs.lm.model import LanguageModel
 from leanbeam.graphs.options import GraphOptions
 from leanbeam.graphs.transducers import Builder, Fst, compose, optimise_paths
@@ -60,6 +61,7 @@ def tree_graph(
     loop_costs = -scale * model.transitions["log_prob"][loop_ids]
     boundaries = read_word_boundaries(lang_folder)
     source = {"lm": lm.name, **(language.source if language else {}), "self_loop_scale": scale}
+    settings = kaldi_settings(model, lang.phones, kind="a Kaldi tree", **source)
     return Graph(
         from_pywrapfst(hclg),
         kaldi_hmms(model, np.arange(len(loop_ids)), loop_ids, loop_costs, boundaries),
@@ -67,7 +69,7 @@ def tree_graph(
         language.history if language else None,
         language.lm_words if language else np.zeros(0, np.int32),
         language.unigram_costs if language else np.zeros(len(lang.words), np.float32),
-        kaldi_settings(model, lang.phones, kind="a Kaldi tree", **source),
+        replace(settings, silence_phones=read_silence_phones(lang_folder)),
     )
 
 
