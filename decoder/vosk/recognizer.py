@@ -9,6 +9,7 @@ from leanbeam.decoder.lattice import confusion, word_arcs
 from leanbeam.decoder.live import Listener
 from leanbeam.decoder.result import Result as Found
 from leanbeam.decoder.stretches import moved
+from leanbeam.decoder.vosk.grammar import vosk_grammar
 from leanbeam.decoder.vosk.model import Model
 from leanbeam.decoder.vosk.replies import Alternative, Replies
 from leanbeam.decoder.vosk.samples import Samples
@@ -16,6 +17,7 @@ from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.audio import HIGHEST_RATE, LOWEST_RATE
 from leanbeam.formats.errors import OptionError
 from leanbeam.formats.transcripts import Word, cue
+from leanbeam.graphs.vocabulary.grammar.grammar import Grammar
 
 _UNSETTLED = 0.5
 """The `conf` of a partial result's word that may yet change. There is no lattice until the end."""
@@ -35,7 +37,10 @@ class KaldiRecognizer:
             raise OptionError(f"a sample rate of {rate} Hz cannot be speech")
         self._model, self._rate = model, rate
         self._replies, self._search = Replies(), Listener(model.decoder)
+        self._grammar: Grammar | None = None
         self._start_recording(0.0)
+        if grammar is not None:
+            self.SetGrammar(grammar)
 
     def SetWords(self, enable_words: bool) -> None:
         self._replies.words = bool(enable_words)
@@ -50,6 +55,16 @@ class KaldiRecognizer:
 
     def SetNLSML(self, enable_nlsml: bool) -> None:
         self._replies.nlsml = bool(enable_nlsml)
+
+    def SetGrammar(self, grammar: str) -> None:
+        """A JSON list of phrases, or "[]" for the model's own language model."""
+        if self._running:
+            raise OptionError("a grammar cannot change inside an utterance. Call Result or Reset.")
+        chosen = vosk_grammar(grammar, self._model.decoder.graph)
+        if chosen is not self._grammar:
+            self._start += self._search.finish().frames * self._model.scorer.frame_shift
+            self._grammar = chosen
+            self._begin()
 
     def SetSpkModel(self, spk_model: object) -> None:
         refuse_speaker_model()
@@ -113,7 +128,10 @@ class KaldiRecognizer:
         self._samples, self._scores = Samples(self._rate, scorer.rate), scorer.stream()
         self._recording_start = self._start = seconds
         self._running = self._ended = False
-        self._search.begin()
+        self._begin()
+
+    def _begin(self) -> None:
+        self._search.begin(grammar=self._grammar)
 
     def _advance(self, scores: FloatArray) -> int:
         if len(scores):
@@ -126,16 +144,15 @@ class KaldiRecognizer:
             result = cut_here(self._search)
         else:
             result = self._search.finish()
-            self._search.begin()
+            self._begin()
         self._start += result.frames * self._model.scorer.frame_shift
         self._running = self._ended = False
         return result
 
     def _reply(self, result: Found, start: float) -> str:
         replies, lattice, words = self._replies, result.lattice, result.words
-        if not result.frames:
+        if not result.frames or lattice is None:  # A grammar has none inside a word.
             return replies.nothing()
-        assert lattice is not None
         if replies.max_alternatives:
             paths = lattice.nbest(replies.max_alternatives)
             return replies.alternatives(

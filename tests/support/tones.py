@@ -137,11 +137,14 @@ def spoken(text, rate=RATE):
 
 def _lexicon():
     """With optional silence between words, and a loop that lets the grammar back off."""
-    lexicon = Builder()
-    lexicon.final(0)
-    for word, spelling in {"<eps>": "sil", "#0": "#0", **LEXICON}.items():
+    lexicon = Builder(2)
+    lexicon.final(1)
+    lexicon.arc(0, 1, 0, 0)
+    lexicon.arc(0, 1, PHONES.index("sil"), 0)
+    lexicon.arc(1, 1, PHONES.index("#0"), WORDS.index("#0"))
+    for word, spelling in LEXICON.items():
         phones = [PHONES.index(phone) for phone in spelling.split()]
-        states = [0, *(lexicon.state() for _ in phones[1:]), 0]
+        states = [1, *(lexicon.state() for _ in phones[1:]), 0]
         for i, phone in enumerate(phones):
             lexicon.arc(states[i], states[i + 1], phone, WORDS.index(word) * (i == 0))
     return lexicon.fst

@@ -181,6 +181,9 @@ def test_log_level():
         (lambda m: vosk.SpkModel("spk"), "no speaker models"),
         (lambda m: KaldiRecognizer(m, 16000).SetSpkModel(None), "no speaker models"),
         (lambda m: vosk.BatchRecognizer(m, 16000), "BatchRecognizer is for Vosk on a GPU"),
+        (lambda m: KaldiRecognizer(m, 16000, "rise fall"), "a JSON list"),
+        (lambda m: KaldiRecognizer(m, 16000, '["rise", 1]'), "a JSON list"),
+        (lambda m: KaldiRecognizer(m, 16000, '[""]'), "no word"),
         (lambda m: Model(), "needs a model_path"),
         (lambda m: Model("nowhere"), "nowhere: no Vosk model"),
         (lambda m: KaldiRecognizer("model", 16000), "expected a leanbeam.vosk.Model"),
@@ -194,3 +197,33 @@ def test_log_level():
 def test_what_cannot_work_is_refused_by_name(model, call, message):
     with pytest.raises(leanbeam.Error, match=message):
         call(model)
+
+
+@pytest.mark.parametrize("kind", ["ngram", "static"])
+def test_a_grammar_chooses_the_words_and_unk_takes_the_rest(tmp_path, kind):
+    recognizer = KaldiRecognizer(Model(tones.write_model(tmp_path, kind)), 16000, '["drone rise"]')
+    assert texts(recognizer, tones.spoken("hüm rise 1.5 rise 0.3 hüm")) == [
+        "drone rise",
+        "rise drone",  # The grammar is not strict.
+    ]
+    recognizer.SetGrammar('["drone", "[unk]"]')
+    assert texts(recognizer, tones.spoken("hüm 0.3 fall")) == ["drone [unk]"]
+    recognizer.SetGrammar("[]")
+    assert texts(recognizer, tones.spoken("hüm 0.3 fall")) == ["hüm fall"]
+
+
+def test_a_grammar_changes_at_an_endpoint_and_times_go_on(model):
+    recognizer = timed(model)
+    assert recognizer.AcceptWaveform(tones.spoken("rise fall 1.5"))
+    with pytest.raises(leanbeam.Error, match="inside an utterance"):
+        recognizer.SetGrammar('["drone"]')
+    recognizer.Result()
+    recognizer.SetGrammar('["drone"]')
+    ((_, result),) = results(recognizer, tones.spoken("hüm 0.3"))
+    assert (result["text"], spans([(0, result)])) == ("drone", [(2.46, 2.7)])
+
+
+def test_a_grammars_word_that_cannot_be_said_is_ignored(model, caplog):
+    recognizer = KaldiRecognizer(model, 16000, '["rise 서울", "fall"]')
+    assert texts(recognizer, tones.spoken("rise")) == ["rise"]
+    assert "ignored: 서울" in caplog.text
