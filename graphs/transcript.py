@@ -10,12 +10,19 @@ from leanbeam.formats.openfst import ARC, Automaton, from_pywrapfst, to_pywrapfs
 from leanbeam.graphs.ctc.alphabet import CLOSE, OPEN, PAUSE
 from leanbeam.graphs.ctc.topology import add_blanks, group_letters
 from leanbeam.graphs.graph import Graph
+from leanbeam.graphs.vocabulary.spellers import speller_of
+from leanbeam.graphs.vocabulary.word_graph import Pushing, WordArc, WordGraph
 
 
 def transcript_graph(graph: Graph, words: Sequence[str]) -> Graph:
     """With every pronunciation and pause, and with the n-th word of the transcript as word n."""
     numbers = [graph.word_number(word) for word in words]
-    fst = _spelt(graph, words, numbers) if graph.ctc else _composed(graph, words, numbers)
+    if graph.ctc:
+        fst = _spelt(graph, words, numbers)
+    elif 0 in numbers and not graph.hmms.acoustic_transitions and graph.hmms.position.any():
+        fst = _guessed(graph, words)
+    else:
+        fst = _composed(graph, words, numbers)
     return replace(
         graph,
         fst=fst,
@@ -42,6 +49,18 @@ def _spelt(graph: Graph, words: Sequence[str], numbers: list[int]) -> Automaton:
     final_cost = np.where(np.arange(states) == len(words), 0, np.inf)
     letters = Automaton.from_arcs(np.array([row[0] for row in rows]), arcs, final_cost, 0)
     return add_blanks(group_letters(letters, ctc), ctc)[0]
+
+
+def _guessed(graph: Graph, words: Sequence[str]) -> Automaton:
+    """A Kaldi model's lexicon is not the user's to extend, and may hold only parts of words."""
+    speller = speller_of(graph)
+    said = WordGraph(Pushing.BEST, num_states=len(words) + 2, start=1)
+    said.final_costs[len(words) + 1] = 0
+    for n, (word, spellings) in enumerate(zip(words, speller.spellings(words), strict=True), 1):
+        if not spellings:
+            raise MismatchError(f"the word '{word}' is not in the lexicon, nor are its letters")
+        said.arcs += [WordArc(n, n + 1, n, *spelling) for spelling in spellings]
+    return speller.patch(said).fst
 
 
 def _composed(graph: Graph, words: Sequence[str], numbers: list[int]) -> Automaton:

@@ -30,6 +30,12 @@ def check_table_ends_with_graph(path: Path, words: list[str], said: IntArray) ->
         )
 
 
+def names_its_phones(table: list[str], graph: Graph) -> bool:
+    """Vosk never reads phones.txt, so a stale one goes unnoticed, as in its Korean model."""
+    spoken = np.unique(graph.hmms.phone[1:]).tolist()
+    return all(phone < len(table) and table[phone][:1] not in ("", "#") for phone in spoken)
+
+
 def check_boundaries(
     folder: Path, boundaries: dict[int, str], graph: Graph, model: TransitionModel
 ) -> None:

@@ -1,18 +1,16 @@
 """The language model of a Kaldi graph, whose words keep the numbers of its word table."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import MismatchError, located
 from leanbeam.formats.lexicon import Pronunciation
-from leanbeam.formats.lm.ngrams import SENTENCE_END, NGramTable, NGramTables
+from leanbeam.formats.lm.ngrams import SENTENCE_END
 from leanbeam.graphs.kaldi.grammar import word_costs
-from leanbeam.graphs.lm.histories import HistoryModel
 from leanbeam.graphs.lm.loading import language_model
 from leanbeam.graphs.lm.model import LanguageModel
 from leanbeam.graphs.ngram import NGram
@@ -24,12 +22,11 @@ from leanbeam.graphs.vocabulary.matching import match_vocabulary
 class Language:
     """The arrays have a row for each word of the graph."""
 
-    history: HistoryModel
+    lm: LanguageModel
     lm_words: IntArray
     unigram_costs: FloatArray
     costs: FloatArray
     """What the graph charges for a word: its unigram or more, and infinity to leave it out."""
-    source: Mapping[str, Any] = field(default_factory=dict)
 
 
 def own_language_model(ngram: NGram, words: list[str], path: Path) -> LanguageModel:
@@ -50,10 +47,8 @@ def chosen_language(
         raise MismatchError("its grammar is no back-off n-gram. Give one with --lm.")
     if all(lm.vocabulary[word : word + 1] == [text] for text, word in numbers.items()):
         return _numbered_alike(lm, len(words), list(numbers.values()))
-    none = np.zeros(0, np.float32)
-    unigrams = NGramTables(lm.vocabulary, [NGramTable(np.zeros(0, int), lm.unigram_costs, none)])
     with located(options.lm or lm.source.get("lm")):
-        vocabulary = match_vocabulary([Pronunciation(text, ()) for text in numbers], unigrams)
+        vocabulary = match_vocabulary([Pronunciation(text, ()) for text in numbers], lm)
     # Of two spellings in the language model, the exact one counts.
     matched = np.zeros(len(words), int)
     for word, entry in vocabulary.pronunciations:
@@ -61,10 +56,10 @@ def chosen_language(
             matched[numbers[entry.word]] = word
     unigram_costs = vocabulary.unigram_costs[matched]
     costs = np.where(matched > 0, unigram_costs + vocabulary.surcharge[matched], np.inf)
-    return Language(lm.history, vocabulary.lm_words[matched], unigram_costs, costs, lm.source)
+    return Language(lm, vocabulary.lm_words[matched], unigram_costs, costs)
 
 
 def _numbered_alike(lm: LanguageModel, size: int, spoken: list[int]) -> Language:
     lm_words, costs = np.zeros(size, np.int32), np.full(size, np.inf, np.float32)
     lm_words[spoken], costs[spoken] = spoken, lm.unigram_costs[spoken]
-    return Language(lm.history, lm_words, np.where(costs < np.inf, costs, 0), costs, lm.source)
+    return Language(lm, lm_words, np.where(costs < np.inf, costs, 0), costs)

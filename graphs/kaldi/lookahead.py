@@ -29,6 +29,7 @@ from leanbeam.graphs.kaldi.static import (
 )
 from leanbeam.graphs.lm.model import LanguageModel
 from leanbeam.graphs.options import GraphOptions
+from leanbeam.graphs.vocabulary.added import with_text_words
 
 _MOST_LABELS = 10**7
 
@@ -68,10 +69,9 @@ def lookahead_graph(
     hcl, hmms = labelled_with_hmms(hcl, model, boundaries)
     # The first merging only spares the pushing most of its work.
     hcl = merged(with_unigram(merged(hcl), language.costs, leave_costs(hmms, model)))
-    settings = kaldi_settings(model, kind="Kaldi's HCLr", **language.source)
-    return Graph(
-        hcl, hmms, words, language.history, language.lm_words, language.unigram_costs, settings
-    )
+    settings = kaldi_settings(model, kind="Kaldi's HCLr", **language.lm.source)
+    tables = language.lm.history, language.lm_words, language.unigram_costs
+    return with_text_words(Graph(hcl, hmms, words, *tables, settings), language.lm)
 
 
 def _read_grammar(folder: Path, lexicon_size: int) -> _Grammar:

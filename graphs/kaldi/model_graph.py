@@ -20,7 +20,11 @@ from leanbeam.formats.kaldi.tables import read_object
 from leanbeam.formats.kaldi.transition_model import TransitionModel, read_transition_model
 from leanbeam.formats.symbols import read_symbols
 from leanbeam.graphs.graph import Graph
-from leanbeam.graphs.kaldi.belonging import check_boundaries, check_table_ends_with_graph
+from leanbeam.graphs.kaldi.belonging import (
+    check_boundaries,
+    check_table_ends_with_graph,
+    names_its_phones,
+)
 from leanbeam.graphs.kaldi.grammar import as_ngram
 from leanbeam.graphs.kaldi.language import chosen_language, own_language_model
 from leanbeam.graphs.kaldi.lookahead import lookahead_graph
@@ -29,10 +33,14 @@ from leanbeam.graphs.lm.histories import Difference
 from leanbeam.graphs.lm.model import LanguageModel
 from leanbeam.graphs.ngram import NGram
 from leanbeam.graphs.options import GraphOptions
+from leanbeam.graphs.vocabulary.added import with_text_words
 
 _log = logging.getLogger(__name__)
 _MEMORY_FOR_CARPA = 20
 """Times its size."""
+# Fitted on the tune sets: the first on a Kaldi experiment, which hears speech like that which
+# trained it; the second on that and a Vosk model together, as a ready-made model seldom does.
+_AT_HOME, _ABROAD = [0.7, 0.84, 0.0], [1.0, 0.5, -0.64]
 
 
 def model_graph(folder: ModelFolder, options: GraphOptions) -> Graph:
@@ -43,7 +51,11 @@ def model_graph(folder: ModelFolder, options: GraphOptions) -> Graph:
     boundaries = read_word_boundaries(folder.graph_folder)
     graph, own = _graph_of(folder, model, boundaries, options), folder.settings
     check_boundaries(folder.graph_folder, boundaries, graph, model)
-    phones = folder.graph_folder / "phones.txt"
+    path = folder.graph_folder / "phones.txt"
+    phones = graph.settings.phones or (read_symbols(path) if path.is_file() else [])
+    if phones and not names_its_phones(phones, graph):
+        _log.info("%s is not this model's, so phones go by their numbers", path)
+        phones = []
     settings = replace(
         graph.settings,
         model=str(folder.path),
@@ -51,7 +63,8 @@ def model_graph(folder: ModelFolder, options: GraphOptions) -> Graph:
         acoustic_scale=own.acoustic_scale,
         beam=own.beam,
         min_active=own.min_active,
-        phones=graph.settings.phones or (read_symbols(phones) if phones.is_file() else []),
+        phones=phones,
+        confidence=(_AT_HOME if folder.cmvn_options else _ABROAD) if model.is_chain else [],
     )
     return replace(graph, settings=settings)
 
@@ -103,15 +116,16 @@ def _swap_language(
     old = _compiled_ngram(path, graph)
     spoken = np.unique(graph.fst.arcs["word"][graph.fst.arcs["word"] > 0]).tolist()
     new = chosen_language(options, carpa or own_language_model(old, words, path), words, spoken)
-    lm_words = np.r_[new.lm_words, new.history.end_word].astype(np.int32)
+    lm_words = np.r_[new.lm_words, new.lm.history.end_word].astype(np.int32)
     surcharges = np.r_[new.costs - new.unigram_costs, 0].astype(np.float32)
-    source = {**graph.settings.source, **new.source, "in_place_of": "rescore/G.fst"}
-    return replace(
+    source = {**graph.settings.source, **new.lm.source, "in_place_of": "rescore/G.fst"}
+    graph = replace(
         graph,
-        ngram=Difference(new.history, old, lm_words, surcharges),
+        ngram=Difference(new.lm.history, old, lm_words, surcharges),
         lm_words=np.arange(len(words), dtype=np.int32),
         settings=replace(graph.settings, source=source),
     )
+    return with_text_words(graph, new.lm)
 
 
 def _compiled_ngram(path: Path, graph: Graph) -> NGram:

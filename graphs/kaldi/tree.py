@@ -28,6 +28,7 @@ from leanbeam.graphs.kaldi.phone_files import read_silence_phones
 from leanbeam.graphs.lm.model import LanguageModel
 from leanbeam.graphs.options import GraphOptions
 from leanbeam.graphs.transducers import Builder, Fst, compose, optimise_paths
+from leanbeam.graphs.vocabulary.added import with_text_words
 
 _AMBIGUOUS = (
     "the graph does not determinise: some phones can be read as different words. "
@@ -60,17 +61,18 @@ def tree_graph(
     loop_ids = model.transitions["self_loop"]
     loop_costs = -scale * model.transitions["log_prob"][loop_ids]
     boundaries = read_word_boundaries(lang_folder)
-    source = {"lm": lm.name, **(language.source if language else {}), "self_loop_scale": scale}
+    source = {"lm": lm.name, **(language.lm.source if language else {}), "self_loop_scale": scale}
     settings = kaldi_settings(model, lang.phones, kind="a Kaldi tree", **source)
-    return Graph(
+    graph = Graph(
         from_pywrapfst(hclg),
         kaldi_hmms(model, np.arange(len(loop_ids)), loop_ids, loop_costs, boundaries),
         lang.words,
-        language.history if language else None,
+        language.lm.history if language else None,
         language.lm_words if language else np.zeros(0, np.int32),
         language.unigram_costs if language else np.zeros(len(lang.words), np.float32),
         replace(settings, silence_phones=read_silence_phones(lang_folder)),
     )
+    return with_text_words(graph, language.lm if language else None)
 
 
 def _grammar(

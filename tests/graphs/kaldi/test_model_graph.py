@@ -98,6 +98,15 @@ def test_a_word_that_the_users_language_model_lacks_is_not_said(tmp_path, kind):
     assert leanbeam.Decoder(graph).decode(scores_for("hüm rise")).text == "drone rise"
 
 
+@pytest.mark.parametrize("kind", GRAPHS)
+def test_a_text_favours_its_words_and_brings_the_new_ones(tmp_path, kind):
+    folder = tones.write_model(tmp_path / "model", kind, carpa=kind == "static")
+    (tmp_path / "text").write_text("Rise, drone!\nrise drone\nrisefall\n")
+    graph = leanbeam.build_graph(model=folder, text=tmp_path / "text", text_weight=0.9)
+    assert leanbeam.Decoder(graph).decode(scores_for("rise hüm")).text == "rise drone"
+    assert graph.word_number("risefall") in graph.fst.arcs["word"][graph.fst.arcs["word"] > 0]
+
+
 def test_a_static_graph_says_what_it_needs_for_another_language_model(tmp_path):
     (tmp_path / "lm.arpa").write_text(tones.OTHER_LM)
     with pytest.raises(leanbeam.Error, match=r"compiled into HCLG.*rescore/G\.fst"):
