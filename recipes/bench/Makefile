@@ -1,4 +1,4 @@
-# Every figure in docs/results/speed.md. Run `make bench` at the top, on a quiet machine.
+# Every figure in docs/results/speed.md. Run `make bench-en-us` at the top, on a quiet machine.
 ifndef LEANBEAM_DATA
 $(error set LEANBEAM_DATA to a folder that holds librispeech and lm/books-4gram.arpa.gz)
 endif
