@@ -13,6 +13,8 @@ from leanbeam.formats.io.text import read_lines
 from leanbeam.formats.tokens import read_json_object
 
 FOLDER, ATTRIBUTES, UNIGRAMS = "language_model", "attrs.json", "unigrams.txt"
+NO_LM = Path("none")
+"""As --lm, this turns off a model's own language model."""
 _SUFFIXES = {".arpa", ".bin", ".binary", ".klm", ".trie"}
 _LEAST_ALPHA = 0.01
 

@@ -37,6 +37,8 @@ def read_tokens(source: TokenSource, language: str | None = None) -> list[str]:
             return _from_lines(lines)
         try:
             return _from_object(_vocabulary_in(parse_json(text), language, added))
+        except OptionError:
+            raise
         except (AttributeError, LookupError, TypeError, ValueError):
             raise FileError("not a list of tokens, a vocabulary or a tokenizer") from None
 

@@ -23,6 +23,8 @@ _UNSPACED = (
 )
 _UNSPACED_LETTER = re.compile(f"[{_UNSPACED}]")
 _RUN_OF_A_SCRIPT = re.compile(f"[{_UNSPACED}]+|[^{_UNSPACED}]+")
+_HANGUL = "\uac00-\ud7a3"
+_SYLLABLE_OR_PART = re.compile(f"[{_HANGUL}]|[^{_HANGUL}-]+")
 _SPACES = re.compile(r"[^\S\u00a0\u202f]+|\u200b")  # A no-break space may be part of a word.
 _OTHER_WIDTH = re.compile("[\uff00-\uffef]+")
 _MARKER = re.compile(r"<[^<>\s]+>|\[[^\[\]\s]+\]")
@@ -100,6 +102,13 @@ def _joins(typed: str, place: int) -> bool:
     return typed[place] in "'-._·׳״" or (typed[place] in ",:/" and sides.isdecimal())
 
 
+def split_marks(text: str) -> tuple[str, str, str]:
+    """The punctuation before a word, the word, and that after it. Marks alone are a word."""
+    letters = [place for place, letter in enumerate(text) if not is_punctuation(letter)]
+    first, end = (letters[0], letters[-1] + 1) if letters else (0, len(text))
+    return text[:first], text[first:end], text[end:]
+
+
 def characters(text: str) -> list[str]:
     """Each letter with the accents and vowel signs that are written on it."""
     found: list[str] = []
@@ -111,17 +120,29 @@ def characters(text: str) -> list[str]:
     return found
 
 
-def scored_units(sentence: str, *, turkic: bool = False) -> list[str]:
-    """What errors are counted in: bare words in one case, or characters in a script without spaces.
+def counted_units(sentence: str) -> list[str]:
+    """What errors are counted in: bare words, or characters where those are the custom.
 
     Hyphens part words, so that Wi-Fi and "wi fi" agree.
     """
     units = []
     for word in bare_words(sentence):
-        word = _OTHER_WIDTH.sub(lambda run: unicodedata.normalize("NFKC", run[0]), word)
-        word = lower(word, turkic=turkic).casefold()
-        units += characters(word) if is_unspaced(word) else word.split(HYPHEN)
+        if _MARKER.fullmatch(word):
+            units.append(word)
+        else:
+            units += characters(word) if is_unspaced(word) else _SYLLABLE_OR_PART.findall(word)
     return units
+
+
+def counts_characters(unit: str) -> bool:
+    """In a script without spaces, or in Korean, where no two writers put them alike."""
+    return is_unspaced(unit) or _HANGUL[0] <= unit[:1] <= _HANGUL[-1]
+
+
+def unit_key(unit: str, turkic: bool = False) -> str:
+    """Equal for units that differ only in case, Unicode form or width."""
+    narrow = _OTHER_WIDTH.sub(lambda run: unicodedata.normalize("NFKC", run[0]), unit)
+    return lower(narrow, turkic=turkic).casefold()
 
 
 class Writing:

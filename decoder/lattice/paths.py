@@ -39,7 +39,7 @@ def nbest(lattice: BaseLattice, count: int) -> list[Hypothesis]:
         paths = algebra.paths_of(lattice, lattice.costs())
         while True:  # A CTC graph may spell out a word of its lexicon, and so repeat a text.
             found = paths.nbest(lattice.word, min(wanted, algebra.MOST_PATHS))
-            for path in (_hypothesis(lattice, arcs, end) for arcs, end in found):
+            for path in (hypothesis(lattice, arcs, end) for arcs, end in found):
                 distinct.setdefault(path.words, path)
             if len(distinct) >= count or len(found) < wanted:
                 return list(distinct.values())[:count]
@@ -56,10 +56,10 @@ def oracle(
     words = np.where(np.isin(lattice.word, ignored), 0, lattice.word)
     with core_errors(SearchError):
         paths = algebra.paths_of(lattice, lattice.costs())
-        return _hypothesis(lattice, *paths.oracle(words, numbers[~np.isin(numbers, ignored)]))
+        return hypothesis(lattice, *paths.oracle(words, numbers[~np.isin(numbers, ignored)]))
 
 
-def _hypothesis(lattice: BaseLattice, arcs: IntArray, end: int) -> Hypothesis:
+def hypothesis(lattice: BaseLattice, arcs: IntArray, end: int) -> Hypothesis:
     graph_cost = float(lattice.graph_cost[arcs].sum(dtype=np.float64) + lattice.final_cost[end])
     acoustic_cost = float(lattice.acoustic_cost[arcs].sum(dtype=np.float64))
     cost = graph_cost + lattice.acoustic_scale * acoustic_cost
@@ -69,3 +69,9 @@ def _hypothesis(lattice: BaseLattice, arcs: IntArray, end: int) -> Hypothesis:
     if reader and reader.ctc and (reader.joins_words or reader.ctc.unknown in ids):
         words = tuple(word.text for word in word_arcs.timed_words(lattice, arcs))
     return Hypothesis(words, cost, graph_cost, acoustic_cost, ids, alignment, arcs, end)
+
+
+def first_labels(lattice: BaseLattice) -> IntArray:
+    """For each arc, the label of its first frame, or 0 if it takes no time."""
+    first_frames = np.cumsum(lattice.duration) - lattice.duration
+    return np.asarray(np.append(lattice.alignment, 0)[first_frames] * (lattice.duration > 0))

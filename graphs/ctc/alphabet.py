@@ -32,6 +32,10 @@ def as_bytes(text: str) -> str:
     return text.encode(errors="surrogateescape").decode("ascii", errors="surrogateescape")
 
 
+def has_bytes(text: str) -> bool:
+    return any("\udc80" <= letter <= "\udcff" for letter in text)
+
+
 @dataclass(frozen=True)
 class Alphabet:
     """An input label is 1 + a token's column, plus the number of tokens if it opens a word.

@@ -7,8 +7,9 @@ import numpy as np
 from leanbeam.formats.arrays import IntArray
 from leanbeam.formats.lm.ngrams import UNKNOWN
 from leanbeam.formats.openfst import ARC, Automaton
+from leanbeam.formats.writing import is_unspaced
 from leanbeam.graphs.ctc import letters
-from leanbeam.graphs.ctc.alphabet import BEGIN, Alphabet
+from leanbeam.graphs.ctc.alphabet import BEGIN, Alphabet, has_bytes
 from leanbeam.graphs.ctc.defaults import Weights, default_confidence
 from leanbeam.graphs.ctc.spelling import Ctc
 from leanbeam.graphs.ctc.token_lm import token_loop
@@ -95,12 +96,24 @@ def _spelt(words: Words, weights: Weights, unknown: int) -> tuple[Automaton, Int
         later = slice(*grouped.first_arc[[spelling_states.start, spelling_states.stop]])
         cost[later] = cost[later].clip(max=weights.most_per_token)
         cost[is_first] = cost[is_first].clip(max=weights.unknown_cost + weights.most_per_token)
+    if not words.lm:
+        grouped = _with_single_characters(grouped, alphabet)
     fst, boundary_tokens = add_blanks(grouped, alphabet)
     regions = _regions(fst, unknown)
     if begins:
         fst = _starting_at(spelt.num_states - 1 + len(boundary_tokens), fst)
         regions[fst.start :][:1] = _SPELLING  # The greedy path may have to wait there.
     return fst, boundary_tokens, regions
+
+
+def _with_single_characters(fst: Automaton, alphabet: Alphabet) -> Automaton:
+    """Each token of a script without spaces opens a word. Else a lattice would hold every way to
+    cut a sentence into words, all at the same cost."""
+    must_open = [is_unspaced(text) and not has_bytes(text) for text in alphabet.texts]
+    dropped = np.r_[False, must_open, [False] * len(must_open)][fst.arcs["input"]]
+    return Automaton.from_arcs(
+        fst.sources()[~dropped], fst.arcs[~dropped], fst.final_cost, fst.start
+    )
 
 
 def _has_beginnings(alphabet: Alphabet) -> bool:

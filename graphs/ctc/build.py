@@ -9,21 +9,19 @@ from typing import NamedTuple
 from leanbeam.formats.errors import MismatchError
 from leanbeam.formats.lexicon import read_lexicon, read_word_list
 from leanbeam.formats.lm.ngrams import uniform_tables
-from leanbeam.formats.saved_decoder import FOLDER, SavedLm
+from leanbeam.formats.saved_decoder import FOLDER, NO_LM, SavedLm
 from leanbeam.formats.tokens import read_tokens
 from leanbeam.graphs.ctc.assembly import assemble
 from leanbeam.graphs.ctc.blank import find_blank
 from leanbeam.graphs.ctc.defaults import Weights, default_weights, saved_weights
 from leanbeam.graphs.ctc.forms import example_words
+from leanbeam.graphs.ctc.token_texts import token_texts
 from leanbeam.graphs.ctc.words import Lexicon, find_words
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.lm.loading import language_model
 from leanbeam.graphs.lm.model import LanguageModel
 from leanbeam.graphs.options import GraphOptions
 from leanbeam.graphs.vocabulary.added import with_text_words
-
-NO_LM = Path("none")
-"""As --lm, this turns off a model's own language model."""
 
 
 class CtcOutputs(NamedTuple):
@@ -52,9 +50,8 @@ def ctc_graph(options: GraphOptions, network: CtcOutputs | None = None) -> Graph
     if lexicon and not lm:
         lm = LanguageModel.of_tables(uniform_tables(lexicon.words))
 
-    words = find_words(
-        names, blank, lexicon, lm, saved.unigrams() if saved and not options.text else ()
-    )
+    only = saved.unigrams() if saved and not options.text else ()
+    words = find_words(names, blank, lexicon, lm, only)
     if saved and saved.weights:
         weights = saved_weights(saved.weights, words)
     else:
@@ -78,6 +75,12 @@ def _outputs(options: GraphOptions, network: CtcOutputs | None) -> tuple[list[st
         assert network is not None
         names, blank = network.tokens, network.blank if blank is None else blank
     names, blank = find_blank(names, blank)
+    if (
+        network
+        and blank < len(network.tokens)
+        and not any(token_texts(names, blank)[0][len(network.tokens) :])
+    ):
+        names = names[: len(network.tokens)]  # Its tokenizer was given <s> and </s> afterwards.
     if network and len(network.tokens) != len(names):
         raise MismatchError(
             f"there are {len(names)} tokens, but {network.model} has {len(network.tokens)}"

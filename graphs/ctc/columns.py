@@ -8,7 +8,6 @@ from leanbeam.graphs.ctc.alphabet import Alphabet
 
 _FRAMES = 500
 _SURE = 5.0  # Nats.
-_FEWEST_RUNS = 3
 
 
 def fitted_columns(ctc: Alphabet, scores: FloatArray, graph: str) -> FloatArray | None:
@@ -43,8 +42,8 @@ def confirms_blank(ctc: Alphabet, scores: FloatArray) -> bool:
         return False
     is_sure = (best == usual) & (scores[:, usual] > scores[:, ctc.blank] + _SURE)
     runs = np.count_nonzero(np.diff(is_sure.astype(int), prepend=0) > 0)
-    is_between = len(np.unique(best)) > 2 or not ctc.texts[usual]
-    if is_between and runs >= _FEWEST_RUNS and 3 * wins[usual] > len(best) > 50 * wins[ctc.blank]:
+    fills_gaps = runs >= 3 and len(np.unique(best)) > 2 if ctc.texts[usual] else runs >= 2
+    if fills_gaps and 3 * wins[usual] > len(best) > 50 * wins[ctc.blank]:
         place = "first" if ctc.texts[usual] and ctc.blank == len(wins) - 1 else usual
         raise MismatchError(
             f"the scores use column {usual} as their blank, and not {ctc.blank} "

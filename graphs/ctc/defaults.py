@@ -55,8 +55,8 @@ _FOR_PHONES = _FOR_LETTERS[120_000]
 _FOR_TOKEN_LM = Weights(1.3, -4.0, 0.0, 0.0, 0.0, 0.0, 7.0)
 _WITHOUT_LM = Weights(1.6, 0.0, 0.0, 0.0, 0.0, 0.0, 8.0)
 
-_CONFIDENCES = [0.35, 0.68, -0.34], [0.35, 0.68, -0.34]
-_LETTERS_IN_A_PIECE = 3.5
+_CONFIDENCES = [0.35, 0.68, -0.34], [0.7, 0.67, -0.52]
+_LETTERS_IN_A_PIECE = 3.0
 _WORDS_IN_A_CHARACTER = 30
 """A language model that has all the characters of Chinese as words lacks nothing."""
 _FIRST_SYLLABLE = "\u3400"  # From here on, Han and Hangul.

@@ -23,12 +23,13 @@ from leanbeam.graphs.ctc.alphabet import (
     Alphabet,
     as_bytes,
     folded,
+    has_bytes,
 )
 from leanbeam.graphs.ctc.blank import find_blank
 from leanbeam.graphs.ctc.token_texts import Style, is_byte_token, token_texts
 
+_FIRST_OF_THREE_BYTES = re.compile("[\udce0-\udcf4]")
 _LATER_BYTE = re.compile("[\udc80-\udcbf]")
-_ANY_BYTE = re.compile("[\udc80-\udcff]")
 
 
 def make_alphabet(
@@ -44,7 +45,7 @@ def make_alphabet(
 
     # Every table with byte fallback has all capitals and marks, whatever the network writes.
     written = "".join(t for t, name in zip(texts, names, strict=True) if not is_byte_token(name))
-    has_bytes, used = any(map(_ANY_BYTE.search, texts)), set("".join(words))
+    any_bytes, used = any(map(has_bytes, texts)), set("".join(words))
     turkic = is_turkic(words or [written])
     has_capitals = any(x.isupper() and folded(x, turkic=turkic) in written for x in set(written))
     folds_case = not (has_capitals and words and _is_mixed(words))
@@ -53,8 +54,8 @@ def make_alphabet(
         letters = [folded(text, turkic=turkic) for text in letters]
     marks = _marks(set(composed(written)), used)
     parts_scripts = any(map(is_unspaced, used))
-    is_free = parts_scripts or (not words and (has_bytes or any(map(is_unspaced, set(written)))))
-    edges = _Edges(style, is_free, marks, in_bytes=bool(_ANY_BYTE.search(written)))
+    is_free = parts_scripts or (not words and (any_bytes or any(map(is_unspaced, set(written)))))
+    edges = _Edges(style, is_free, bool(words), marks, in_bytes=has_bytes(written))
     case = "" if has_capitals else _usual_case(words)
     return Alphabet(
         names,
@@ -116,6 +117,7 @@ class _Edges:
     style: Style
     is_free: bool
     """At any letter, as in a script without spaces."""
+    has_words: bool
     marks: str
     in_bytes: bool
     """Tokens may split letters, so that all are compared as their bytes."""
@@ -123,14 +125,21 @@ class _Edges:
     def unit(self, letters: str) -> str:
         return as_bytes(letters) if self.in_bytes else letters
 
+    def _may_open(self, text: str) -> bool:
+        """Of a token with no space before it."""
+        if _LATER_BYTE.match(text):
+            return False
+        if self.style is not Style.OPENING:
+            return True
+        is_unspaced_here = is_unspaced(text) or bool(_FIRST_OF_THREE_BYTES.match(text))
+        return self.is_free and (self.has_words or is_unspaced_here)
+
     def forms(self, text: str, letters: str) -> list[str]:
         opens = self.style is Style.OPENING
         between = [OPEN if opens else CLOSE, PAUSE]
         if not letters:
             return between if text else [PAUSE, SILENT]
-        starts = [OPEN] if text[0] == " " else ["", BEGIN if opens and not self.is_free else OPEN]
-        if _LATER_BYTE.match(text) and OPEN in starts:
-            starts = ["", BEGIN]
+        starts = [OPEN] if text[0] == " " else ["", OPEN if self._may_open(text) else BEGIN]
         may_close = self.is_free or self.style in (Style.OPENING, Style.NONE)
         ends = [CLOSE] if text[-1] == " " else ["", CLOSE] if may_close else [""]
         forms = _runs(starts, self.unit(letters), ends)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from leanbeam.formats.writing import is_punctuation, is_unspaced, word_key
+from leanbeam.formats.writing import is_punctuation, is_unspaced, split_marks, word_key
 
 if TYPE_CHECKING:
     from leanbeam.graphs.ctc.spelling import Ctc
@@ -83,16 +83,10 @@ def _text_of(ctc: Ctc, part: _Part) -> str:
     text = ctc.written(part.text)
     if not part.word:
         return text
-    (before, letters, after), (_, own, _) = _split_marks(text), _split_marks(part.word)
+    (before, letters, after), (_, own, _) = split_marks(text), split_marks(part.word)
     if word_key(letters) == word_key(own):
         return before + own + after if ctc.case else text
     return before + part.word + after.removeprefix(part.word[-1])  # The lexicon spells it so.
-
-
-def _split_marks(text: str) -> tuple[str, str, str]:
-    letters = [place for place, letter in enumerate(text) if not is_punctuation(letter)]
-    first, end = (letters[0], letters[-1] + 1) if letters else (0, len(text))
-    return text[:first], text[first:end], text[end:]
 
 
 def _are_apart(ctc: Ctc, before: str, text: str, pause: float) -> bool:

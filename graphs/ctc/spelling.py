@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from leanbeam.formats.arrays import FloatArray, IntArray
-from leanbeam.formats.writing import is_punctuation, lower, upper
+from leanbeam.formats.writing import is_punctuation, lower, split_marks, upper
 from leanbeam.graphs.ctc.alphabet import Alphabet
 from leanbeam.graphs.ctc.token_texts import decoded
 
@@ -35,10 +35,16 @@ class Ctc(Alphabet):
         return np.array(gains, np.float32) * np.float32(-bonus)
 
     def text_of(self, labels: Sequence[int]) -> str:
-        """Of one word that is spelt out."""
+        """Of one word that is spelt out. Like the graph's other words, it is bare."""
         texts, size = self.texts or self.letters, len(self.names)
         text = "".join(texts[(label - 1) % size] for label in labels if label)
-        return self.written(text.strip(" ")) if self.texts else text
+        if not self.texts:
+            return text
+        text = self.written(text.strip(" "))
+        if not self.joins_words:
+            return text
+        bare = split_marks(text)[1]
+        return lower(bare, turkic=self.turkic) if self.folds_case and not self.case else bare
 
     def written(self, text: str) -> str:
         """Some tokens' texts as they are put out."""

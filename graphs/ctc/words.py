@@ -13,8 +13,8 @@ import numpy as np
 from leanbeam.formats.errors import MismatchError, OptionError
 from leanbeam.formats.lexicon import Pronunciation
 from leanbeam.formats.lm.ngrams import MARKERS
-from leanbeam.formats.writing import Writing, lower, upper
-from leanbeam.graphs.ctc.alphabet import Alphabet
+from leanbeam.formats.writing import lower, upper
+from leanbeam.graphs.ctc.alphabet import Alphabet, as_bytes, has_bytes
 from leanbeam.graphs.ctc.forms import make_alphabet
 from leanbeam.graphs.ctc.token_lm import token_entries, token_words
 from leanbeam.graphs.lm.model import LanguageModel
@@ -70,10 +70,6 @@ def find_words(
         entries = _spell_words(lexicon.words, alphabet, str(lexicon.path))
     else:
         entries = _spell_words(known, alphabet, "the language model")
-    if lexicon and alphabet.spells_text:
-        said = Writing(lexicon.words)
-        spelt = ((word, alphabet.spell(word)) for word in lm.text_words if not said.find(word))
-        entries += [Pronunciation(word, (letters,)) for word, letters in spelt if letters]
     vocabulary = match_vocabulary(entries, lm, warn=bool(lexicon))
     composed = [unicodedata.normalize("NFC", word) for word in vocabulary.words]
     return Words(alphabet, replace(vocabulary, words=composed), lm, are_listed)
@@ -125,7 +121,22 @@ def _spell_words(words: list[str], alphabet: Alphabet, source: str) -> list[Pron
             ". If the tokens are phones, give a lexicon." * (2 * len(left_out) > len(spelt)),
         )
     entries = [Pronunciation(word, (spelling,)) for word, spelling in spelt.items() if spelling]
-    return entries if alphabet.folds_case else [*entries, *_other_cases(spelt, alphabet)]
+    others = _capitals_in_bytes if alphabet.folds_case else _other_cases
+    return [*entries, *others(spelt, alphabet)]
+
+
+def _capitals_in_bytes(spelt: dict[str, str | None], alphabet: Alphabet) -> Iterator[Pronunciation]:
+    """A capital that tokens split into bytes cannot be folded, so it is a spelling of its own."""
+    if alphabet.case or not any(map(has_bytes, alphabet.known_letters)):
+        return
+    written = set("".join(alphabet.texts))
+    for word, spelling in spelt.items():
+        first = word[0].upper()
+        is_split = first not in written or has_bytes((spelling or "")[:1])
+        if spelling and is_split and not first.isascii() and first.isupper():
+            rest = alphabet.spell(word[1:]) or ""
+            if alphabet.known_letters.issuperset(capital := as_bytes(first)):
+                yield Pronunciation(word, (capital + rest,))
 
 
 def _other_cases(spelt: dict[str, str | None], alphabet: Alphabet) -> Iterator[Pronunciation]:

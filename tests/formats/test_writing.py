@@ -1,7 +1,7 @@
 # ruff: noqa: RUF001
 import pytest
 
-from leanbeam.formats.writing import Writing, bare_words, scored_units, word_key
+from leanbeam.formats.writing import Writing, bare_words, counted_units, unit_key, word_key
 
 
 @pytest.mark.parametrize(
@@ -60,4 +60,5 @@ def test_turkish_keeps_its_two_is():
 
 
 def test_errors_are_counted_in_words_or_characters():
-    assert scored_units("Wi-Fi, OK? 今天 น้ำ") == ["wi", "fi", "ok", "今", "天", "น้", "ำ"]
+    units = counted_units("Wi-Fi, ＯＫ? 今天 น้ำ TV를 [lip-smack]")
+    assert " ".join(map(unit_key, units)) == "wi fi ok 今 天 น้ ำ tv 를 [lip-smack]"
