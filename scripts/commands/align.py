@@ -10,6 +10,7 @@ from leanbeam.formats.errors import MismatchError
 from leanbeam.formats.io.text import read_transcripts
 from leanbeam.formats.transcripts import as_json, render
 from leanbeam.graphs.graph import Graph
+from leanbeam.graphs.references import graph_words
 from leanbeam.scripts import common
 
 
@@ -39,7 +40,10 @@ def command(
       leanbeam align --phones graph recordings/ text > phones.ctm
     """
     graph, corpus = Graph.load(graph_folder), open_corpus(source, pipes=not no_pipes)
-    transcripts = read_transcripts(text)
+    typed = read_transcripts(text)
+    transcripts = {key: graph_words(graph, words) for key, words in typed.items()}
+    if changed := sum(transcripts[key] != words for key, words in typed.items()):
+        common.log.info("%d transcript(s) were normalised, to the graph's bare words.", changed)
 
     def work(utterance: Utterance) -> Alignment:
         if utterance.key not in transcripts:

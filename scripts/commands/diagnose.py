@@ -11,10 +11,10 @@ from leanbeam.decoder.jobs.workers import map_corpus
 from leanbeam.formats.corpus import Utterance, open_corpus
 from leanbeam.formats.errors import Error, MismatchError, OptionError
 from leanbeam.formats.io.files import check_writable, write_text
-from leanbeam.formats.io.text import read_transcripts
 from leanbeam.scripts import common
 from leanbeam.training.evaluation.diagnosis import Diagnosis, Doctor
 from leanbeam.training.evaluation.diagnosis_page import CurvePoint, page, verdict
+from leanbeam.training.evaluation.references import read_references
 from leanbeam.training.evaluation.sweep import word_errors
 
 _WIDER, _STEPS = 1.2, 3
@@ -51,7 +51,7 @@ def command(
     Example:
       leanbeam diagnose --beam 8 graph recordings/ text diagnosis.html
     """
-    decoder, said = Decoder(graph_folder, **search), read_transcripts(text)
+    decoder, (said, note) = Decoder(graph_folder, **search), read_references(text)
     graph, beam = decoder.graph, decoder.options.beam
     usual = decoder.pruning.beam if decoder.pruning else graph.settings.beam
     wide_beam = round(_WIDER * max(beam, usual), 2) if wide_beam is None else wide_beam
@@ -86,5 +86,5 @@ def command(
         curve = list(
             map(CurvePoint, beams, totals[0] / (frames * shift), totals[1] / max(words, 1))
         )
-        write_text(page_file, page(Path(source).name, diagnoses, curve, beam, shift))
+        write_text(page_file, page(Path(source).name, diagnoses, curve, beam, shift, note))
         click.echo(verdict(diagnoses, beam, wide_beam))

@@ -9,10 +9,10 @@ from leanbeam.decoder.pruning.config import Config
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.errors import Error, MismatchError, located
 from leanbeam.formats.io.files import write_text
-from leanbeam.formats.io.text import read_transcripts
 from leanbeam.graphs.graph import Graph
 from leanbeam.scripts import common
 from leanbeam.training.evaluation import report
+from leanbeam.training.evaluation.references import read_references
 from leanbeam.training.evaluation.sweep import run_side_by_side
 
 _PLAIN_SHARES = (0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2)
@@ -63,7 +63,7 @@ def command(
       leanbeam sweep --pruning pruning.npz --reference text graph recordings/ results/
     """
     graph, corpus = Graph.load(graph_folder), open_corpus(source, pipes=not no_pipes)
-    references = read_transcripts(reference) if reference else None
+    references, note = read_references(reference) if reference else (None, "")
     if references is not None and isinstance(corpus, list):
         _check_keys(reference, set(references), [utterance.key for utterance in corpus])
     with located(out_dir):
@@ -99,7 +99,7 @@ def command(
                 for (name, decoder), run in zip(settings, runs, strict=True)
             ]
         )
-        _write(points, out_dir)
+        _write(points, note, out_dir)
 
 
 def _name(path: Path, among: tuple[Path, ...]) -> str:
@@ -114,9 +114,9 @@ def _check_keys(reference: Path | None, known: set[str], keys: list[str]) -> Non
         common.log.warning("%s: no transcript for %d keys: %s", reference, len(missing), missing[0])
 
 
-def _write(points: list[report.Point], out_dir: Path) -> None:
+def _write(points: list[report.Point], note: str, out_dir: Path) -> None:
     click.echo(report.table(points), nl=False)
-    write_text(out_dir / "sweep.md", report.table(points))
+    write_text(out_dir / "sweep.md", report.table(points) + f"\n{note}\n" * bool(note))
     stored = {"format_version": 1, "points": [asdict(point) for point in points]}
     write_text(out_dir / "sweep.json", json.dumps(stored, indent=2) + "\n")
     try:

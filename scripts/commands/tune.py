@@ -6,9 +6,9 @@ import click
 from leanbeam.decoder.rescoring.rescorer import Rescorer, lm_name
 from leanbeam.formats.corpus import open_corpus
 from leanbeam.formats.errors import OptionError
-from leanbeam.formats.io.text import read_transcripts
 from leanbeam.graphs.graph import Graph
 from leanbeam.scripts import common, second_pass
+from leanbeam.training.evaluation.references import read_references
 from leanbeam.training.tuning.tune import Tuning
 
 
@@ -29,7 +29,7 @@ def command(
     no_pipes: bool,
     **options: Any,
 ) -> None:
-    """Find the LM weight and word penalty, and store them in GRAPH.
+    """Find the LM weight, word penalty and token bonus, and store them in GRAPH.
 
     TEXT has the transcripts, as lines of 'key word ...'. INPUT is decoded once, and each setting
     is tried on its lattices. Tune before you fit: pruning weights keep the settings of their time.
@@ -44,7 +44,7 @@ def command(
     if (second := second_pass.take(options)) and "lm" not in second:
         raise OptionError(f"--{next(iter(second)).replace('_', '-')} needs --lm")
     with common.reporting() as progress:
-        tuning = Tuning(graph, corpus, read_transcripts(text), jobs, progress)
+        tuning = Tuning(graph, corpus, read_references(text).said, jobs, progress)
         if second:
             tuned = tuning.second_pass(Rescorer(graph, method="nbest", **second))
             weights = {lm_name(second["lm"]): list(tuned.options.values())}

@@ -18,7 +18,9 @@ from leanbeam.decoder.pruning.tracking import PathTracker
 from leanbeam.decoder.result import Result
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.transcripts import Word
+from leanbeam.formats.writing import counts_characters
 from leanbeam.graphs.graph import Graph
+from leanbeam.training.evaluation.references import comparable, units
 
 _ROUNDING = 1e-2
 
@@ -44,12 +46,9 @@ class Pair:
 
     said: str
     heard: Word | None
+    is_wrong: bool
     cause: Cause | None = None
     loss: Loss | None = None
-
-    @property
-    def is_wrong(self) -> bool:
-        return not self.heard or self.heard.text.casefold() != self.said.casefold()
 
 
 @dataclass(frozen=True)
@@ -116,11 +115,14 @@ class Doctor:
 
 
 def aligned(said: Sequence[str], heard: Sequence[Word]) -> list[Pair]:
+    """A pair for each unit that errors are counted in."""
     pairs: list[Pair] = []
-    texts = [word.casefold() for word in said], [word.text.casefold() for word in heard]
-    for step in Levenshtein.opcodes(*texts):
+    said = units(said)
+    heard = [replace(word, text=unit) for word in heard for unit in units([word.text])]
+    for step in Levenshtein.opcodes(*comparable(said, [word.text for word in heard])):
         ours, theirs = said[step.src_start : step.src_end], heard[step.dest_start : step.dest_end]
-        pairs += (Pair(word or "", other) for word, other in zip_longest(ours, theirs))
+        is_wrong = step.tag != "equal"
+        pairs += (Pair(word or "", other, is_wrong) for word, other in zip_longest(ours, theirs))
     return pairs
 
 
@@ -149,6 +151,6 @@ def _blamed(pairs: list[Pair], wide: list[Pair], graph: Graph, losses: list[Loss
             loss = [losses[0], *(loss for loss in losses if loss.frame < frame)][-1]
             blamed.append(replace(pair, cause=Cause.SEARCH, loss=loss))
         else:
-            known = not pair.said or graph.word_number(pair.said)
+            known = not pair.said or counts_characters(pair.said) or graph.word_number(pair.said)
             blamed.append(replace(pair, cause=Cause.MODEL if known else Cause.LEXICON))
     return blamed

@@ -46,12 +46,13 @@ def page(
     curve: Sequence[CurvePoint],
     beam: float,
     frame_shift: float,
+    note: str = "",
 ) -> str:
     template = Template(Path(__file__).with_name("diagnosis.html").read_text("utf-8"))
     most = max(float(each.active.max(initial=2)) for each in diagnoses.values())
     return template.substitute(
         title=escape(title),
-        verdict=escape(verdict(diagnoses, beam, curve[-1].beam)),
+        verdict=escape(f"{verdict(diagnoses, beam, curve[-1].beam)} {note}".strip()),
         curve=_curve(curve, beam),
         most=f"{most:,.0f}",
         rows="\n".join(_row(key, each, most, frame_shift) for key, each in diagnoses.items()),

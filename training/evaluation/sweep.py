@@ -11,13 +11,12 @@ from leanbeam.decoder.jobs.batch import decode_with_all
 from leanbeam.decoder.jobs.progress import Progress
 from leanbeam.decoder.jobs.workers import Workers, map_corpus
 from leanbeam.formats.corpus import Corpus
+from leanbeam.training.evaluation.references import comparable, units
 
 
 def word_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> int:
-    """Substitutions, insertions and deletions, whatever the case."""
-    return Levenshtein.distance(
-        [w.casefold() for w in reference], [w.casefold() for w in hypothesis]
-    )
+    """Substitutions, insertions and deletions, whatever the case and punctuation."""
+    return Levenshtein.distance(*comparable(units(reference), units(hypothesis)))
 
 
 def error_rate(
@@ -26,7 +25,7 @@ def error_rate(
     """Over the utterances of `hypotheses` that have a reference."""
     keys = [key for key in hypotheses if key in references]
     errors = sum(word_errors(references[key], hypotheses[key]) for key in keys)
-    return errors / max(sum(len(references[key]) for key in keys), 1)
+    return errors / max(sum(len(units(references[key])) for key in keys), 1)
 
 
 @dataclass

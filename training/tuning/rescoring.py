@@ -11,6 +11,7 @@ from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.decoder.rescoring.options import Weights
 from leanbeam.decoder.rescoring.rescorer import Rescorer
 from leanbeam.formats.arrays import BoolArray, FloatArray, IntArray
+from leanbeam.training.evaluation.references import comparable, units
 from leanbeam.training.evaluation.sweep import word_errors
 from leanbeam.training.pruning.risk import sigmoid
 
@@ -38,9 +39,11 @@ def list_errors(rescorer: Rescorer, lattice: Lattice, said: Sequence[str]) -> In
 
 
 def are_right(words: Sequence[str], said: Sequence[str]) -> BoolArray:
+    """A word is right if all its units are."""
     right = np.ones(len(words), bool)
-    edits = Levenshtein.editops([w.casefold() for w in words], [w.casefold() for w in said])
-    right[[edit.src_pos for edit in edits if edit.tag != "insert"]] = False
+    owners = [number for number, word in enumerate(words) for _ in units([word])]
+    edits = Levenshtein.editops(*comparable(units(words), units(said)))
+    right[[owners[edit.src_pos] for edit in edits if edit.tag != "insert"]] = False
     return right
 
 

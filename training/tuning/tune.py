@@ -1,9 +1,9 @@
-"""Choose the LM weight and the word penalty on speech with transcripts, from its lattices."""
+"""Choose the weights of a search on speech with transcripts, from its lattices."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -19,15 +19,12 @@ from leanbeam.formats.arrays import IntArray
 from leanbeam.formats.corpus import Corpus, Utterance
 from leanbeam.formats.errors import MismatchError
 from leanbeam.graphs.graph import Graph
-from leanbeam.training.evaluation.sweep import word_errors
+from leanbeam.training.tuning.first_pass import LATTICE_BEAM, Grid
 from leanbeam.training.tuning.rescoring import GRID, UNCHANGED, Judged, calibrate, list_errors
 
 _log = logging.getLogger(__name__)
 _WIDER = 1.2
-_LATTICE_BEAM = 8.0
 _WORDS_TO_CALIBRATE = 10_000
-SCALE_FACTORS = 2 ** np.linspace(-1.25, 1.25, 11)
-PENALTY_STEPS = np.linspace(-3, 3, 9)
 
 
 @dataclass(frozen=True)
@@ -75,33 +72,16 @@ class Tuning:
     progress: Progress
 
     def first_pass(self) -> Tuned:
-        """The acoustic scale and word penalty, and the confidences at those."""
-        settings = self.graph.settings
-        scales = settings.acoustic_scale * SCALE_FACTORS
-
-        def weighed(lattice: Lattice, row: int, column: int) -> Lattice:
-            return replace(lattice.add_penalty(PENALTY_STEPS[column]), acoustic_scale=scales[row])
-
-        def errors_of(lattice: Lattice, said: Sequence[str]) -> IntArray:
-            short, shape = lattice.determinize(_LATTICE_BEAM), (len(scales), len(PENALTY_STEPS))
-            count = cache(lambda words: word_errors(said, words))
-            best = (weighed(short, *at).best_path().words for at in np.ndindex(shape))
-            return np.reshape([count(words) for words in best], shape)
-
+        """The acoustic scale, word penalty and token bonus, and the confidences at those."""
+        settings, grid = self.graph.settings, Grid(self.graph)
         lattices: list[tuple[Lattice, Sequence[str]]] = []
-        errors, words = self._sum(errors_of, _WIDER * settings.beam, lattices)
-        row, column = at = smoothest_minimum(errors)
-        calibrated = calibrate([Judged.of(weighed(each, *at), said) for each, said in lattices])
-        options = {
-            "acoustic_scale": float(f"{scales[row]:.3g}"),
-            "word_penalty": round(settings.word_penalty + float(PENALTY_STEPS[column]), 3),
-            # A larger scale spreads the costs, so the same beam would hold less.
-            "beam": round(settings.beam * max(float(SCALE_FACTORS[row]), 1), 2),
-        }
-        before = errors[len(scales) // 2, len(PENALTY_STEPS) // 2]
+        errors, words = self._sum(grid.errors, _WIDER * settings.beam, lattices)
+        at = smoothest_minimum(errors)
+        calibrated = calibrate([Judged.of(grid.weighed(each, at), said) for each, said in lattices])
+        before = errors[tuple(size // 2 for size in errors.shape)]
         confidence = calibrated[0] if calibrated else None
-        at_edge = row in (0, len(scales) - 1) or column in (0, len(PENALTY_STEPS) - 1)
-        return Tuned(options, words, before, errors[at], at_edge, confidence)
+        at_edge = any(n > 1 and i in (0, n - 1) for i, n in zip(at, errors.shape, strict=True))
+        return Tuned(grid.options(at), words, before, errors[at], at_edge, confidence)
 
     def second_pass(self, rescorer: Rescorer) -> Tuned:
         errors, words = self._sum(partial(list_errors, rescorer), self.graph.settings.beam, [])
@@ -117,7 +97,7 @@ class Tuning:
         kept: list[tuple[Lattice, Sequence[str]]],
     ) -> tuple[IntArray, int]:
         """The errors at each setting, and the words spoken. The first lattices go into `kept`."""
-        decoder = Decoder(self.graph, beam=beam, lattice_beam=_LATTICE_BEAM)
+        decoder = Decoder(self.graph, beam=beam, lattice_beam=LATTICE_BEAM)
 
         def work(utterance: Utterance) -> tuple[Lattice, IntArray]:
             lattice = decode_with_all([decoder], utterance).results[0].lattice
