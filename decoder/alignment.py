@@ -20,6 +20,7 @@ from leanbeam.formats.io.text import split_fields
 from leanbeam.formats.transcripts import Word
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.hmms import Position
+from leanbeam.graphs.references import graph_words
 from leanbeam.graphs.transcript import transcript_graph
 
 _BEAMS = (100.0, 1000.0, np.inf)
@@ -35,9 +36,10 @@ class Alignment:
 
 
 def align(graph: Graph | PathLike, speech: Any, transcript: str | Sequence[str]) -> Alignment:
-    """`speech` is scores or the path of an audio file. Case does not matter in the transcript."""
+    """`speech` is scores or the path of an audio file. Case and punctuation do not matter."""
     graph = Graph.load(Path(graph)) if isinstance(graph, str | os.PathLike) else graph
     words = split_fields(transcript) if isinstance(transcript, str) else list(transcript)
+    words = graph_words(graph, words)
     only, scores = transcript_graph(graph, words), whole_matrix(content_of(speech), graph)
     settings = [SearchOptions(beam, graph.settings.acoustic_scale, 0.0) for beam in _BEAMS]
     compiled = compile_graph(only, np.zeros(len(only.fst.arcs), np.float32), settings[0])

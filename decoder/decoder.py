@@ -97,6 +97,7 @@ class Decoder:
             lattice_beam=lattice_beam,
             token_beam=token_beam,
             token_bonus=self.graph.settings.token_bonus if token_bonus is None else token_bonus,
+            sentence_marks=self.graph.settings.sentence_marks,
             unknown_penalty=unknown_penalty,
         )
         self._task = Task().changed(hotwords, hotword_weight, grammar)

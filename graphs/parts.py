@@ -31,6 +31,7 @@ class Settings:
     min_active: int = 0
     token_beam: float | None = None
     token_bonus: float = 0.0
+    sentence_marks: bool = True
     chain_pruning: bool = False
     """Unless other weights are named, it is searched with those that suit any chain graph."""
     confidence: list[float] = field(default_factory=list)

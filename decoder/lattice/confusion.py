@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from leanbeam.decoder import _core
 from leanbeam.decoder.lattice import algebra, word_arcs
 from leanbeam.decoder.lattice.base import BaseLattice
+from leanbeam.decoder.lattice.paths import nbest, oracle
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.transcripts import Word
 
@@ -126,15 +129,47 @@ def as_word(lattice: BaseLattice, entry: Entry) -> Word:
 
 def mbr_words(lattice: BaseLattice, scale: float) -> tuple[Word, ...]:
     entries = in_order(fill_slots(lattice, scale, improve=True).words)
+    if word_arcs.reader_of(lattice).joins_words:
+        return _written(lattice, oracle(lattice, [entry.word for entry in entries], ()).arcs, scale)
     return tuple(as_word(lattice, entry) for entry in entries)
 
 
 def posteriors_of(words: Sequence[Word], lattice: BaseLattice, scale: float) -> list[float]:
     """For each word, the probability that a path of the word lattice has it in that place."""
+    if word_arcs.reader_of(lattice).joins_words:
+        best = _written(lattice, nbest(lattice, 1)[0].arcs, scale)
+        return [_posterior_beside(best, word) for word in words]
     numbers = {lattice.text_of(word): word for word in np.unique(lattice.word).tolist() if word}
     shift = word_arcs.reader_of(lattice).frame_shift
     given = [Entry(numbers.get(w.text, -1), 0, w.start / shift, w.end / shift) for w in words]
     return [e.probability for e in fill_slots(lattice, scale, improve=False, words=given).words]
+
+
+def _written(lattice: BaseLattice, arcs: IntArray, scale: float) -> tuple[Word, ...]:
+    """A path's words as the network wrote them, each as sure as the least of its graph's words."""
+    said = arcs[lattice.word[arcs] != 0]
+    frames, reader = word_arcs.word_frames(lattice)[said], word_arcs.reader_of(lattice)
+    rows = zip(lattice.word[said].tolist(), frames.tolist(), strict=True)
+    given = [Entry(word, 0, *times) for word, times in rows]
+    sure = [e.probability for e in fill_slots(lattice, scale, improve=False, words=given).words]
+    starts = [reader.seconds(entry.start) for entry in given]
+    return tuple(
+        replace(
+            w,
+            confidence=min(
+                sure[bisect_left(starts, w.start) : bisect_left(starts, w.end)], default=1.0
+            ),
+        )
+        for w in word_arcs.timed_words(lattice, arcs)
+    )
+
+
+def _posterior_beside(best: Sequence[Word], word: Word) -> float:
+    """A word that the best path lacks has at most what that path's words leave."""
+    first = bisect_right(best, word.start, key=attrgetter("end"))
+    rivals = best[first : bisect_left(best, word.end, key=attrgetter("start"))]
+    same = [rival.confidence or 0.0 for rival in rivals if rival.text == word.text]
+    return same[0] if same else 1 - max((rival.confidence or 0.0 for rival in rivals), default=0.5)
 
 
 def with_confidences(

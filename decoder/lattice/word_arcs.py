@@ -134,6 +134,8 @@ def timed_words(lattice: BaseLattice, arcs: IntArray) -> tuple[Word, ...]:
 
 def words_on(aligned: BaseLattice, arcs: IntArray) -> tuple[Word, ...]:
     """Of some arcs of a word lattice."""
+    if reader_of(aligned).joins_words and aligned.words and len(aligned.alignment):
+        return timed_words(aligned, arcs)
     arcs, seconds = arcs[aligned.word[arcs] != 0], reader_of(aligned).seconds
     spans = zip(aligned.word[arcs].tolist(), word_frames(aligned)[arcs].tolist(), strict=True)
     return tuple(Word(aligned.text_of(w), seconds(a), seconds(b)) for w, (a, b) in spans)

@@ -60,6 +60,8 @@ def ctc_graph(options: GraphOptions, network: CtcOutputs | None = None) -> Graph
             weights = network.reweigh(weights)
     graph = assemble(words, weights)
     settings = graph.settings
+    if saved and saved.weights:
+        settings = replace(settings, sentence_marks=saved.weights.score_boundary)
     if network:
         settings = replace(settings, model=network.model, frame_shift=network.frame_shift)
     source = {"lexicon": options.lexicon.name} if options.lexicon else {}

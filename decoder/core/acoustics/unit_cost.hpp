@@ -16,7 +16,7 @@ namespace leanbeam {
 inline constexpr float kImpossible = 1e4f;
 
 // A frame's shortlist holds the units within `unit_beam` of its best, before the acoustic scale.
-// Only those may open an arc.
+// Only those may open an arc. The first frame has all units, as it has no path to fall back on.
 class UnitCost {
  public:
   // Reading the whole row here also brings it into the cache for the scattered reads that follow.
@@ -28,7 +28,8 @@ class UnitCost {
                                   " has a score that is NaN or +inf");
     }
     lowest_ = cost_of(best);
-    if (unit_beam < kInfinity) make_shortlist(scores, best, best - unit_beam);
+    if (unit_beam < kInfinity) near_score_ = best - unit_beam;
+    if (unit_beam < kInfinity && frame > 0) make_shortlist(scores, best, near_score_);
   }
 
   float operator()(int32_t unit) const { return cost_of(scores_[unit]); }
@@ -39,6 +40,7 @@ class UnitCost {
   UnitSet best_units() const { return listed_ ? best_units_ : kAllUnits; }
   UnitSet shortlist() const { return shortlist_; }
   bool is_listed(int32_t unit) const { return scores_[unit] >= least_score_; }
+  bool is_within_beam(int32_t unit) const { return scores_[unit] >= near_score_; }
   bool is_certain(int32_t unit) const { return listed_ == 1 && is_listed(unit); }
 
  private:
@@ -62,7 +64,7 @@ class UnitCost {
   const float* scores_;
   float scale_;
   float lowest_;
-  float least_score_ = -kInfinity;
+  float least_score_ = -kInfinity, near_score_ = -kInfinity;
   UnitSet shortlist_ = kAllUnits, best_units_ = kAllUnits;
   uint32_t listed_ = 0;
 };

@@ -60,7 +60,7 @@ class BeamSearch final : public Search {
     require(running_, "call begin() first");
     for (size_t row = frames.first; row < frames.end; ++row) {
       const UnitCost unit_cost(row_.open(frames, row), graph_.costs.acoustic_scale,
-                               frame_ ? beam_.options.unit_beam : kInfinity, frame_);
+                               beam_.options.unit_beam, frame_);
       if (topology_.can_skip(unit_cost)) {
         base_cost_ += unit_cost.lowest();
       } else {

@@ -62,7 +62,7 @@ class CtcTopology {
       });
     }
     if (mark_greedy(tokens, unit_cost) && graph_.arrays.ctc.keeps_sure_units) {
-      drop_unlisted(tokens, unit_cost);
+      drop_unlikely(tokens, unit_cost);
     }
   }
 
@@ -95,10 +95,11 @@ class CtcTopology {
     return true;
   }
 
-  // A unit off the shortlist may not last either. Otherwise a path could sit out in a blank any
+  // A unit beyond the unit beam may not last either. Otherwise a path could sit out in a blank any
   // word that costs more in the language model than the blank does in the scores.
-  static void drop_unlisted(auto& tokens, const UnitCost& unit_cost) {
-    std::erase_if(tokens, [&](const auto& token) { return !unit_cost.is_listed(token.unit[0]); });
+  static void drop_unlikely(auto& tokens, const UnitCost& unit_cost) {
+    std::erase_if(tokens,
+                  [&](const auto& token) { return !unit_cost.is_within_beam(token.unit[0]); });
   }
 
   const CompiledGraph& graph_;
