@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from leanbeam.formats.errors import FileError
-from leanbeam.formats.io.text import read_lines
+from leanbeam.formats.io.text import read_lines, split_fields
 from leanbeam.formats.lm.ngrams import MARKERS
 from leanbeam.formats.writing import Writing, lower
 
@@ -23,7 +23,8 @@ def read_sentences(path: Path, writing: Writing) -> list[list[str]]:
     if _has_keys(lines):
         _log.info("%s: the first field of each line is taken for a key, and left out", path)
         lines = [line.split(maxsplit=1)[1] for line in lines if len(line.split()) > 1]
-    typed = [writing.words(sentence) for line in lines for sentence in _sentences(line)]
+    spaced = (_spaced(sentence, writing) for line in lines for sentence in _sentences(line))
+    typed = [writing.words(sentence) for sentence in spaced]
     spelling = _spellings(typed, writing)
     kept = ([spelling[word] for word in words if word in spelling] for words in typed)
     if not (sentences := [*filter(None, kept)]):
@@ -47,6 +48,12 @@ def _sentences(line: str) -> Iterator[str]:
     yield line[start:]
 
 
+def _spaced(sentence: str, writing: Writing) -> str:
+    """A no-break space parts words, unless the vocabulary has a word with it."""
+    fields = split_fields(sentence)
+    return " ".join(f if f.isascii() or writing.find(f) else " ".join(f.split()) for f in fields)
+
+
 def _spellings(sentences: list[list[str]], writing: Writing) -> dict[str, str]:
     """A new word is written as it most often is where it does not begin a sentence."""
     within = Counter(word for words in sentences for word in words[1:])
@@ -55,5 +62,5 @@ def _spellings(sentences: list[list[str]], writing: Writing) -> dict[str, str]:
     return {
         word: writing.find(word) or chosen.setdefault(lower(word, turkic=writing.turkic), word)
         for word, _ in within.most_common()
-        if word and word.lower() not in MARKERS
+        if word.lower() not in MARKERS and (any(map(str.isalnum, word)) or writing.find(word))
     }

@@ -13,6 +13,8 @@ def test_ffmpeg_shows_markup_in_a_subtitle_as_text(text, tmp_path):
     (tmp_path / "a.srt").write_text(written)
     with av.open(tmp_path / "a.srt") as subtitles:
         (shown,) = subtitles.decode(subtitles=0)
+    if isinstance(shown, av.subtitles.subtitle.SubtitleSet):  # As older versions of PyAV give.
+        (shown,) = shown
     assert shown.ass.decode().replace("\u2060", "").endswith(f",,{text} next")
 
 

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import WORDS, kenlm_model, random_arpa, random_graph, random_scores
+from support import V1, WORDS, kenlm_model, random_arpa, random_graph, random_scores
 from support.language_models import kenlm_scores, word_scorer
 
 import leanbeam
+from leanbeam.decoder.rescoring.options import METHODS
 from leanbeam.formats.errors import FileError
 from leanbeam.graphs.lm.histories import Difference, Mixture
 from leanbeam.graphs.lm.loading import load_language_model
@@ -116,3 +117,18 @@ def test_a_damaged_binary_is_refused_by_name(name, damage, message, data, tmp_pa
     (tmp_path / "lm.bin").write_bytes(damage((data / "kenlm" / name).read_bytes()))
     with pytest.raises(FileError, match=rf"lm\.bin: .*{message}"):
         load_language_model(tmp_path / "lm.bin")
+
+
+@pytest.mark.parametrize("name", KENLM_FILES)
+@pytest.mark.parametrize("method", METHODS)
+def test_a_binary_rescores_as_its_arpa_file_does(name, method, arpas, tmp_path):
+    (tmp_path / "lm.arpa").write_text(random_arpa(np.random.default_rng(0), 3))
+    graph = random_graph(np.random.default_rng(0), 3, arpas[1])
+    decoder = leanbeam.Decoder(graph, word_penalty=-4, lattice_beam=4)
+    lattice = decoder.decode(random_scores(np.random.default_rng(0), 30)).lattice
+    ours, expected = (
+        leanbeam.Rescorer(graph, lm=lm, method=method, extra_penalty=-4).rescore(lattice)
+        for lm in (V1.with_name("kenlm") / name, tmp_path / "lm.arpa")
+    )
+    assert len(ours.words) > 1
+    assert (ours.text, ours.cost) == (expected.text, pytest.approx(expected.cost, abs=1e-3))

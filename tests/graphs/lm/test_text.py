@@ -99,11 +99,12 @@ def test_probabilities_sum_to_one_after_any_history(sentences, order, mixed, typ
         ("u-1 a b\nu-2 b\nu-3\nu-4 a", "a b", "a b|b|a"),
         ("10 a\n10 b\n12 a", "a b", "10 a|10 b|12 a"),
         ("<s> a <UNK> b </s>\n...", "a b", "a b"),
+        ("a\xa0b\u202f? c\xa0d ✅ +", "a b c\xa0d +", "a b|c\xa0d +"),
         ("打开灯。关灯", "打开 灯", "打开 灯|关 灯"),
     ],
 )
 def test_sentences_are_read_as_typed(text, vocabulary, expected, typed):
-    sentences = read_sentences(typed(text), Writing(vocabulary.split()))
+    sentences = read_sentences(typed(text), Writing(vocabulary.split(" ")))
     assert "|".join(map(" ".join, sentences)) == expected
 
 
