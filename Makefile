@@ -6,7 +6,7 @@ CORE := $(shell find decoder/core -name '*.[ch]pp')
 SPEECH := tests/data/speech
 DEMO := build/demo
 
-.PHONY: demo test lint fuzz sanitize long paper pruning weights bench kaldi ctc rescoring clean
+.PHONY: demo test lint fuzz sanitize long paper pruning weights bench bench-en-us kaldi ctc rescoring clean
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.installed $(DEMO)/graph/graph.json
@@ -52,7 +52,12 @@ paper pruning long: $(VENV)/.installed
 weights: $(VENV)/.installed
 	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/pruning $@
 
-bench: $(VENV)/.peers ctc
+# The races with Vosk and with real Kaldi. Their Makefiles say what else they need.
+bench: $(VENV)/.peers
+	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/vosk
+	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/kaldi TABLES=programs
+
+bench-en-us: $(VENV)/.peers
 	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/bench
 
 kaldi: $(VENV)/.installed

@@ -72,7 +72,8 @@ def partial_result(
         ends = outcome.path.end_frames()
         closed = bool(shared) and shared[-1].end < reader.seconds(ends[outcome.settled - 1])
     silence = round(reader.seconds(outcome.frames) - (words[-1].end if words else 0), 6)
-    if not reader.ctc and reader.marks_words and (labels := outcome.path.labels()).size:
-        silence *= bool(reader.positions[labels[-1]] == Position.FILLER)  # Or a word has begun.
+    if not reader.ctc and (positions := reader.positions[outcome.path.labels()]).any():
+        marked = positions[positions != Position.INSIDE]  # A pause may be several arcs.
+        silence *= bool(marked[-1] == Position.FILLER)  # Or a word has begun.
     stable = max(len(shared) - (not closed), 0)
     return Partial(words, stable, silence, ended=bool(words) and silence >= pause)

@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from leanbeam.scripts import common, vocabulary
 from leanbeam.scripts.decoding import LATTICE_BEAM, print_transcripts
 from leanbeam.scripts.live import print_live
 from leanbeam.scripts.signals import ending_at_once
+
+_HINT = "This model is old and weak. Try a newer one: --model vosk-model-small-en-us-0.15"
 
 
 @click.command(epilog=common.INPUT_HELP)
@@ -90,6 +93,9 @@ def command(
     )
     options = GraphOptions(lexicon, lm, language=language, text=text, text_weight=text_weight)
     vocabulary.take_grammar(search)
+    source = click.get_current_context().get_parameter_source("model")
+    if source is click.core.ParameterSource.DEFAULT and sys.stderr.isatty():
+        common.log.info(_HINT)
     with ending_at_once():
         graph = cached_graph(model, options)
         graph = leanbeam.add_words(graph, add_words) if add_words else graph

@@ -1,4 +1,6 @@
 import json
+import os
+import pty
 import re
 import select
 import struct
@@ -60,3 +62,17 @@ def test_times_and_subtitles_count_on_across_sentences(en_us):
 
 def test_a_pipe_that_is_not_audio_is_named(en_us):
     assert "--raw-rate" in run("transcribe", "-", input="no sound " * 99, status=1).stderr
+
+
+def test_only_a_person_who_named_no_model_is_told_of_a_better_one(en_us):
+    def on_a_terminal(*arguments):
+        ours, theirs = pty.openpty()
+        command = [LEANBEAM, "transcribe", "--raw-rate=16000", *arguments, "-"]
+        subprocess.run(command, input=b"", stderr=theirs, check=True)
+        with os.fdopen(ours, "rb", 0) as screen, os.fdopen(theirs, "wb", 0) as terminal:
+            terminal.write(b"end")
+            return screen.read(4096)
+
+    assert b"--model vosk-model" in on_a_terminal()
+    assert b"vosk" not in on_a_terminal("--model=en-us")
+    assert not run("transcribe", "--raw-rate=16000", "-", input="").stderr
