@@ -11,11 +11,16 @@ _ROUNDING = 1e-4
 
 def check_epsilon_cycles(fst: Automaton) -> None:
     """Bellman-Ford from all states at once. It settles, or its parents come to form a cycle."""
-    numbers = np.flatnonzero(fst.arcs["input"] == 0)
-    costs = fst.arcs["cost"][numbers].astype(float)
-    if not (costs < 0).any():
+    numbers = np.flatnonzero(fst.arcs["input"] == 0).astype(np.int32)
+    if not (fst.arcs["cost"][numbers] < 0).any():
         return
-    ends = np.r_[np.searchsorted(fst.first_arc, numbers, "right") - 1, fst.arcs["target"][numbers]]
+    sources = np.searchsorted(fst.first_arc, numbers, "right").astype(np.int32) - 1
+    targets = fst.arcs["target"][numbers]
+    for _ in range(4):  # Most are on short chains, such as those that back off, and can go.
+        entered = np.zeros(fst.num_states, bool)
+        entered[targets] = True
+        numbers, sources, targets = (x[entered[sources]] for x in (numbers, sources, targets))
+    costs, ends = fst.arcs["cost"][numbers].astype(float), np.r_[sources, targets]
     states, ends = np.unique(ends, return_inverse=True)
     sources, targets = ends.reshape(2, -1)
     cheapest, parent = np.zeros(len(states)), np.arange(len(states))
