@@ -44,7 +44,7 @@ class Stream:
         self._delay = self._search.delay()
         self._waiting: deque[_Waiting] = deque()
         self._ahead = 0
-        self._blank_is_known = False
+        self._blank_is_known = graph.settings.frame_width > 0  # An encoder's frames show none.
         self.score_seconds = 0.0
         """The CPU time so far that went into scores which the search asked for."""
 

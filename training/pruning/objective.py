@@ -41,6 +41,8 @@ def arc_work(graph: Graph) -> FloatArray:
     """The time of a hypothesis in each arc, as the profile in docs/results/speed.md divides it:
     its own step, the arcs that it tries on leaving, and the n-gram."""
     arcs = graph.fst.arcs
+    if graph.settings.frame_width:  # A transducer's search has priced its networks in already.
+        return np.ones(len(arcs), np.float32)
     tried = np.diff(graph.fst.first_arc).clip(max=200)[arcs["target"]]
     looks_up = (arcs["word"] > 0) & (graph.ngram is not None)
     return np.asarray(1 + tried / 25 + 0.7 * looks_up, np.float32)
