@@ -1,61 +1,119 @@
-"""The ways of fitting that Hori, Watanabe and Nakamura (2010) compare, and our beams for them."""
+"""Hori, Watanabe and Nakamura's features and objective on Vosk's Korean model, and what their
+gain depends on.
 
+Usage: variants.py fit|race
+       variants.py write DOCS
+"""
+
+import pickle
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
-BEAMS = (6.0, 7.0, 8.0, 9.0)
-ALL = ("arc", "node", "isym")
+import numpy as np
+from intervals import resamples
+from pages import fill_page
+from race import PLAIN, Comparison, Run, at_beams, run_in_turns, wide_results
+from systems import SYSTEMS, WORK
+from unpushed import unpushed
+
+from leanbeam import Decoder, Graph, Pruning
+from leanbeam.training.evaluation.curves import error_at
+from leanbeam.training.evaluation.report import markdown, percent
+from leanbeam.training.pruning.evidence import POSTERIOR_SCALE, Evidence
+from leanbeam.training.pruning.lattice_cache import LatticeCache
+
+KOREAN = SYSTEMS["ko"]
+FOLDER = WORK / "paper"
+BEAMS = {True: 8.0, False: 13.0}
+"""For the pushed graph and the other. Either loses about a fifth of the words."""
+SLOPE = 2
 
 
 class Variant(NamedTuple):
-    features: tuple[str, ...] = ("arc",)
+    features: tuple[str, ...] = ("arc", "node", "isym")
     risk: str = "arc"
-    lattice: str = "raw"
-    """Or "pruned", or "1-best"."""
     every: int = 1
     """Fit on one utterance in this many."""
+    prior: float = 4
+    objective: str = "paper"
+    pushed: bool = True
 
     @property
-    def ahead(self) -> bool:
-        return "ahead" in self.features
-
-    @property
-    def evidence(self) -> tuple[str, bool, str, int]:
-        """Variants that agree in this are fitted from the same sums."""
-        return self.risk, self.ahead, self.lattice, self.every
-
-    @property
-    def name(self) -> str:
-        return f"{'+'.join(self.features)}.{self.risk}.{self.lattice}.{self.every}"
-
-    def path(self, work: Path, beam: float) -> Path:
-        return work / "variants" / f"{self.name}.{beam:g}.npz"
+    def evidence(self) -> tuple[str, int, str]:
+        return self.risk, self.every, self.objective
 
 
-FIGURE_1 = {
-    "frame risk": Variant(ALL, "frame"),
-    "arc risk": Variant(ALL),
-    "arc risk, look-ahead": Variant((*ALL, "ahead")),
+VARIANTS = {
+    "As in the paper, 83 minutes": Variant(),
+    "21 minutes": Variant(every=4),
+    "5 minutes": Variant(every=16),
+    "Frame-averaged risk": Variant(risk="frame"),
+    "ζ a sixteenth": Variant(prior=0.25),
+    "ζ 16 times": Variant(prior=64),
+    "`arc` alone": Variant(("arc",)),
+    "`node` alone": Variant(("node",)),
+    "`isym` alone": Variant(("isym",)),
+    "`--objective work`": Variant(objective="work"),
+    "Unigram not pushed, 21 minutes": Variant(every=4, pushed=False),
 }
 
-# Each row with the paper's word accuracies, from its narrowest beam to its widest.
-PAPER_PLAIN = (68.0, 74.7, 77.7, 79.3)
-TABLE_1 = {
-    "arc": (Variant(("arc",)), (75.2, 77.9, 79.1, 80.0)),
-    "node": (Variant(("node",)), (75.5, 77.9, 79.3, 79.8)),
-    "isym": (Variant(("isym",)), (73.0, 77.0, 78.7, 79.8)),
-    "arc, node": (Variant(("arc", "node")), (76.1, 78.4, 79.5, 80.0)),
-    "arc, isym": (Variant(("arc", "isym")), (75.3, 77.9, 79.2, 79.9)),
-    "node, isym": (Variant(("node", "isym")), (75.2, 77.8, 79.2, 79.8)),
-    "arc, node, isym": (Variant(ALL), (76.3, 78.4, 79.5, 79.9)),
-}
-TABLE_2 = {
-    "raw lattices": (Variant(every=3), (75.2, 77.9, 79.1, 80.0)),
-    "pruned lattices": (Variant(lattice="pruned", every=3), (74.4, 77.3, 78.8, 79.8)),
-    "1-best": (Variant(lattice="1-best", every=3), (74.0, 77.2, 78.9, 79.8)),
-    "raw, 3 × the audio": (Variant(), (76.2, 78.3, 79.3, 79.9)),
-    "… and all features": (Variant(ALL), (76.9, 78.6, 79.5, 80.0)),
-}
-VARIANTS = list(
-    dict.fromkeys([*FIGURE_1.values(), *(v for v, _ in [*TABLE_1.values(), *TABLE_2.values()])])
-)
+
+def graph_of(pushed: bool) -> Graph:
+    if not pushed and not (FOLDER / "unpushed").exists():
+        unpushed(KOREAN.graph).save(FOLDER / "unpushed")
+    return KOREAN.graph if pushed else Graph.load(FOLDER / "unpushed")
+
+
+def fit(pushed: bool) -> dict[str, Pruning]:
+    graph, chosen = graph_of(pushed), {n: v for n, v in VARIANTS.items() if v.pushed == pushed}
+    cache = LatticeCache(graph, WORK / "lattices", BEAMS[pushed])
+    sums = {variant.evidence: Evidence(graph, variant.risk, False) for variant in chosen.values()}
+    for number, utterance in enumerate(KOREAN.speech("train")):
+        for (_, every, objective), evidence in sums.items():
+            if number % every == 0:
+                lattice = cache.lattice(utterance)[0]
+                evidence.add(lattice, lattice.posteriors(POSTERIOR_SCALE[objective]))
+    return {
+        name: sums[v.evidence].fit(v.features, BEAMS[pushed], v.prior, SLOPE, v.objective)
+        for name, v in chosen.items()
+    }
+
+
+def race(pushed: bool) -> list[Run]:
+    graph, beam = graph_of(pushed), BEAMS[pushed]
+    plain = Decoder(graph, pruning=False, min_active=0)
+    settings = at_beams(PLAIN, plain, beam + np.array([-2, -1, 0, 1] if pushed else [-3, -1.5, 0]))
+    for name, weights in pickle.loads((FOLDER / f"fitted-{pushed}.pickle").read_bytes()).items():
+        settings.append((name, Decoder(graph, pruning=weights, min_active=0)))
+    return run_in_turns(settings, KOREAN.speech("eval"))
+
+
+def write(docs: Path) -> None:
+    wide, rows = wide_results(KOREAN, KOREAN.speech("eval")), []
+    for pushed in BEAMS:
+        runs = pickle.loads((FOLDER / f"runs-{pushed}.pickle").read_bytes())
+        found = Comparison(runs, wide)
+        print(found.grid())
+        weights = np.vstack([np.ones(len(wide)) / found.lengths.sum(), resamples(found.lengths)])
+        plain = found.of(PLAIN)
+        curves = weights @ np.transpose([found.errors(run) for run in plain])
+        for run in runs[len(plain) :]:
+            times = [each.seconds for each in plain]
+            usual = [error_at(list(zip(times, c, strict=True)), run.seconds) for c in curves]
+            cut, *cuts = 1 - weights @ found.errors(run) / np.array(usual, float)
+            low, high = (percent(each, 0) for each in np.percentile(cuts, [2.5, 97.5]))
+            rows.append((run.method, percent(found.rate(run), 1), f"{cut:.0%} ({low} to {high})"))
+    heading = "", "Disagreement", "Search errors cut"
+    fill_page(docs / "results/hori.md", {"variants": markdown([heading, *rows])})
+
+
+if __name__ == "__main__":
+    if sys.argv[1] == "write":
+        write(Path(sys.argv[2]))
+    else:
+        step, name = {"fit": (fit, "fitted"), "race": (race, "runs")}[sys.argv[1]]
+        FOLDER.mkdir(exist_ok=True)
+        for kind in BEAMS:
+            if not (path := FOLDER / f"{name}-{kind}.pickle").exists():
+                path.write_bytes(pickle.dumps(step(kind)))

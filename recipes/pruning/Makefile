@@ -1,47 +1,33 @@
 # Every figure in docs/results/pruning.md. Run `make pruning` at the top, on a quiet machine.
 ifndef LEANBEAM_DATA
-$(error set LEANBEAM_DATA to a folder that holds librispeech/train and librispeech/eval)
+$(error set LEANBEAM_DATA: see docs/results/method.md)
 endif
-SPEECH := $(LEANBEAM_DATA)/librispeech
-WORK ?= $(abspath ../../build/paper)
-JOBS ?= 2
-export PYTHONPATH := ..
+export WORK ?= $(abspath ../../build/pruning)
 export OPENBLAS_NUM_THREADS := 1
+DOCS := ../../docs
+export PYTHONPATH := ..
 
-.PHONY: pruning weights
-.DELETE_ON_ERROR:
+.PHONY: pruning gains goals smoothing words weights
+.NOTPARALLEL:
 
-pruning: $(addprefix $(WORK)/, methods.json words-train.npz words-eval.npz)
-	python write_results.py $(WORK) $(SPEECH)/eval ../../docs
+pruning: gains goals smoothing words
 
-# The weights that ship in the package.
-weights: $(WORK)/pruning.npz
-	cp $< ../../decoder/en-us.npz
+gains:
+	mkdir -p $(WORK)
+	python gains.py prepare
+	python gains.py race
+	python gains.py write $(DOCS)
 
-$(WORK)/graph/graph.json:
-	leanbeam build-graph --model en-us $(@D)
+goals smoothing:
+	python $@.py $(DOCS)
 
-FIT = leanbeam fit --jobs $(JOBS) --cache $(WORK)/lattices $(WORK)/graph $(SPEECH)/train/audio
+words:
+	python isolated_words.py $(WORK) $(LEANBEAM_DATA)/librispeech/train 4
+	python isolated_words.py $(WORK) $(LEANBEAM_DATA)/librispeech/eval 1
+	python list_lengths.py $(WORK) $(DOCS)
 
-$(WORK)/pruning.npz: | $(WORK)/graph/graph.json
-	$(FIT) $@
-
-$(WORK)/disagreement-%.npz: | $(WORK)/pruning.npz
-	$(FIT) --max-disagreement $*% $@
-
-$(WORK)/speed-up-%.npz: | $(WORK)/pruning.npz
-	$(FIT) --speed-up $* $@
-
-$(WORK)/parts $(WORK)/configs: $(WORK)/%: | $(WORK)/pruning.npz
-	python prepare.py $* $(WORK) $(SPEECH)/train $(JOBS)
-
-GOALS := disagreement-1.npz disagreement-10.npz speed-up-3.npz
-
-$(WORK)/methods.json: $(addprefix $(WORK)/, parts configs $(GOALS))
-	python run_methods.py $(WORK) $(SPEECH)/eval/audio $(JOBS)
-
-$(WORK)/words-train.npz: | $(WORK)/graph/graph.json
-	python isolated_words.py $(WORK) $(SPEECH)/train 4
-
-$(WORK)/words-eval.npz: | $(WORK)/graph/graph.json
-	python isolated_words.py $(WORK) $(SPEECH)/eval 1
+# The en-us weights that ship in the package.
+weights:
+	mkdir -p $(WORK)
+	python gains.py prepare en-us
+	cp $(WORK)/en-us/fit.npz ../../decoder/en-us.npz

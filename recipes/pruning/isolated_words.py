@@ -11,8 +11,9 @@ import time
 from pathlib import Path
 
 import numpy as np
+from systems import SYSTEMS
 
-from leanbeam import Error, Graph, align
+from leanbeam import Error, align
 from leanbeam.decoder.acoustics.sources import whole_matrix
 from leanbeam.decoder.preselection import WordPicker
 from leanbeam.formats.corpus import open_corpus
@@ -23,7 +24,7 @@ VERIFY_EVERY = 10
 
 
 def main(work: Path, speech: Path, every: int) -> None:
-    graph, said = Graph.load(work / "graph"), read_transcripts(speech / "text")
+    graph, said = SYSTEMS["en-us"].graph, read_transcripts(speech / "text")
     common = (graph.words[number] for number in np.argsort(graph.unigram_costs, kind="stable")[1:])
     listed = [word for word in common if word.isalpha() and len(word) >= FEWEST_LETTERS][:WORDS]
     picker = WordPicker("en-us", None, listed)
