@@ -1,6 +1,8 @@
 """CMU Sphinx acoustic models with phonetically tied mixtures, and the en-us one that ships."""
 
 import math
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leanbeam.formats.arrays import FloatArray, IntArray
-from leanbeam.formats.errors import FileError
+from leanbeam.formats.errors import FileError, located
 from leanbeam.formats.io.binary import Cursor, parsing
 from leanbeam.formats.io.text import read_keyed_lines, read_lines, split_fields
 
@@ -28,6 +30,26 @@ _PHONE = np.dtype(
         ("right", "u1"),
     ]
 )
+FRONT_END_NUMBERS = {
+    "samprate": (16000, 4000, 48000),
+    "frate": (100, 50, 400),
+    "wlen": (0.025625, 0.02, 0.1),
+    "nfft": (0, 0, 8192),
+    "alpha": (0.97, 0, 1),
+    "nfilt": (40, 13, 128),
+    "lowerf": (133.33334, 0, 24000),
+    "upperf": (6855.4976, 0, 24000),
+    "lifter": (0, 0, 100),
+}
+"""Each setting's default, least and most."""
+
+
+def front_end_number(name: str, settings: Mapping[str, str]) -> float:
+    default, least, most = FRONT_END_NUMBERS[name]
+    with suppress(ValueError):
+        if least <= (number := float(settings.get(name, default))) <= most:
+            return number
+    raise FileError(f"-{name} must be a number from {least} to {most}, got {settings[name]}")
 
 
 @dataclass(frozen=True)
@@ -138,10 +160,8 @@ class SphinxModel:
         return {name.lstrip("-"): value for name, value in lines.items()}
 
     def frame_shift(self) -> float:
-        rate = self.feature_settings().get("frate", "100")
-        if not (rate.isdecimal() and 0 < float(rate) < 1e6):
-            raise FileError(f"{self.folder / 'feat.params'}: -frate {rate} is not a whole number")
-        return 1 / float(rate)
+        with located(self.folder / "feat.params"):
+            return 1 / front_end_number("frate", self.feature_settings())
 
     def noise_phones(self) -> set[str]:
         """The phones of the noise dictionary, silence among them."""

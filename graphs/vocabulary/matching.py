@@ -11,12 +11,17 @@ import numpy as np
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import MismatchError
 from leanbeam.formats.lexicon import Pronunciation
-from leanbeam.formats.lm.ngrams import SENTENCE_END, SENTENCE_START, UNKNOWN, NGramTables
+from leanbeam.formats.lm.ngrams import (
+    IMPOSSIBLE,
+    SENTENCE_END,
+    SENTENCE_START,
+    UNKNOWN,
+    NGramTables,
+)
 from leanbeam.formats.writing import is_turkic, lower, word_key
 from leanbeam.graphs.lm.model import LanguageModel
 
 _log = logging.getLogger(__name__)
-_LARGEST_UNIGRAM_COST = 30.0  # A word with no unigram probability may still end a longer n-gram.
 
 
 @dataclass(frozen=True)
@@ -79,7 +84,7 @@ def match_vocabulary(
             len(unspoken),
             some(unspoken),
         )
-    if unknown is None or costs[unknown] > _LARGEST_UNIGRAM_COST:
+    if unknown is None or costs[unknown] > IMPOSSIBLE:
         if warn and rest:
             _log.warning(
                 "%d words of the lexicon are left out, as the language model has neither them "
@@ -91,7 +96,8 @@ def match_vocabulary(
 
     entries = known | {word: spoken[word] for word in rest}
     lm_words = np.array([0, *(lm_ids[word] for word in known), *[unknown] * len(rest)], np.int32)
-    unigram_costs = np.minimum(costs[lm_words], _LARGEST_UNIGRAM_COST)
+    # A word with no unigram probability may still end a longer n-gram.
+    unigram_costs = np.minimum(costs[lm_words], IMPOSSIBLE)
     unigram_costs[0] = 0
     surcharge = np.zeros(len(lm_words), np.float32)
     surcharge[len(known) + 1 :] = math.log(max(len(rest), 1))

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,20 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from leanbeam.decoder import _core
 from leanbeam.formats.arrays import BoolArray, FloatArray
 from leanbeam.formats.errors import FileError
+from leanbeam.formats.sphinx_model import FRONT_END_NUMBERS, front_end_number
 
 CEPSTRA = 13
-_NUMBERS = {
-    "samprate": (16000, 4000, 48000),
-    "frate": (100, 50, 400),
-    "wlen": (0.025625, 0.02, 0.1),
-    "nfft": (0, 0, 8192),
-    "alpha": (0.97, 0, 1),
-    "nfilt": (40, 13, 128),
-    "lowerf": (133.33334, 0, 24000),
-    "upperf": (6855.4976, 0, 24000),
-    "lifter": (0, 0, 100),
-}
-"""Each setting's default, least and most."""
 _ONLY_CHOICES = {
     "transform": ("dct",),
     "feat": ("1s_c_d_dd",),
@@ -43,22 +31,14 @@ _LEAD = 48
 """Blocks, or about a minute, by which the cepstral mean runs ahead of the features."""
 
 
-def _number(name: str, settings: Mapping[str, str]) -> float:
-    default, least, most = _NUMBERS[name]
-    with suppress(ValueError):
-        if least <= (number := float(settings.get(name, default))) <= most:
-            return number
-    raise FileError(f"-{name} must be a number from {least} to {most}, got {settings[name]}")
-
-
 class FrontEnd:
     def __init__(self, settings: Mapping[str, str]) -> None:
         """From the settings in `feat.params`."""
         for name, value in {"transform": "legacy", **settings}.items():
-            known = name in _NUMBERS or name == "cmninit"
+            known = name in FRONT_END_NUMBERS or name == "cmninit"
             if not known and value not in _ONLY_CHOICES.get(name, ()):
                 raise FileError(f"the front-end setting -{name} {value} is not supported")
-        number = {name: _number(name, settings) for name in _NUMBERS}
+        number = {name: front_end_number(name, settings) for name in FRONT_END_NUMBERS}
         if not number["lowerf"] < number["upperf"] <= number["samprate"] / 2:
             raise FileError("-lowerf and -upperf must rise, to at most half of -samprate")
         self.rate = int(number["samprate"])
