@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <cstring>
 #include <vector>
 
 #include "acoustics/unit_cost.hpp"
@@ -34,10 +35,17 @@ class CtcTopology {
     }
     const StateArcs& arcs = graph_.state_arcs(state);
     const uint8_t* bits = graph_.unit_bits(arcs.first);
-    for (int32_t first = arcs.epsilons; first < arcs.count; first += 64) {
-      uint64_t hits = 0;
-      for (int32_t i = 0; i < std::min(arcs.count - first, 64); ++i) {
-        hits |= uint64_t(shortlist >> bits[first + i] & 1) << i;
+    if (arcs.count > 2 * kRun && std::has_single_bit(shortlist)) {
+      const uint8_t *end = bits + arcs.count, wanted = std::countr_zero(shortlist);
+      for (const uint8_t* next = bits + arcs.epsilons;; ++next) {
+        next = static_cast<const uint8_t*>(std::memchr(next, wanted, end - next));
+        if (!next || !visit(arcs.first[next - bits])) return;
+      }
+    }
+    for (int32_t first = arcs.epsilons; first < arcs.count; first += kRun) {
+      uint32_t hits = first > arcs.epsilons;  // So that `visit` can end a long list with no hit.
+      for (int32_t i = 0; i < std::min(arcs.count - first, kRun); ++i) {
+        hits |= (shortlist >> bits[first + i] & 1) << i;
       }
       for (; hits; hits &= hits - 1) {
         if (!visit(arcs.first[first + std::countr_zero(hits)])) return;
@@ -78,6 +86,8 @@ class CtcTopology {
   }
 
  private:
+  static constexpr int32_t kRun = 32;  // Arcs whose units are tested at once.
+
   // The best token in the frame's best unit, both within a spelling and between words. One is not
   // enough: a piece may end its word or not, and only the next piece tells.
   template <class Token>
