@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Fetch what the tests are held against into a folder: Kaldi, a real Vosk model, KenLM, a browser.
+# Fetch what the tests are held against into a folder: Kaldi, a Vosk model, and some others.
 set -euo pipefail
 into=$1
 
@@ -15,3 +15,7 @@ if ! command -v chromium && [ "$(id -u)" = 0 ]; then
   apt-get update && apt-get install --yes --no-install-recommends chromium
 fi
 CFLAGS="-g0 -O1" CXXFLAGS="-g0 -O1" python3 -m pip wheel --wheel-dir "$into/wheels" kenlm
+
+# pyctcdecode needs a numpy that is older than ours.
+python3 -m venv "$into/pyctcdecode"
+"$into/pyctcdecode/bin/pip" install --quiet pyctcdecode "$into"/wheels/kenlm-*.whl
