@@ -6,7 +6,7 @@ from contextlib import closing
 from typing import Annotated
 
 from leanbeam.decoder.acoustics.family import Block
-from leanbeam.decoder.decoder import Decoder
+from leanbeam.decoder.decoder import Decoder, with_options
 from leanbeam.decoder.lattice.lattice import Lattice
 from leanbeam.formats.arrays import FloatArray
 from leanbeam.formats.errors import SearchError, located
@@ -38,7 +38,8 @@ def _utterances(
 
 
 def _lattice(decoder: Decoder, scores: Block, key: str, allow_partial: bool) -> Lattice:
-    result = decoder.decode(scores)
+    # A search of its own, whose memory is free again when determinising needs it.
+    result = with_options(decoder).decode(scores)
     if result.partial and not allow_partial:
         raise SearchError("no final-state reached and --allow-partial=false.")
     if result.partial:

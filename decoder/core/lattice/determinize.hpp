@@ -2,10 +2,13 @@
 #pragma once
 
 #include <algorithm>
+#include <deque>
 #include <map>
 #include <queue>
 #include <span>
 #include <tuple>
+#include <unordered_map>
+#include <utility>
 #include <vector>
 
 #include "base/common.hpp"
@@ -19,7 +22,7 @@ struct Determinized : Regrouped {
 
 // Subset construction, best first. A state is the set of nodes that some words lead to, each with
 // the arcs of its best path that have not been put out yet. Arcs are put out once all agree on
-// them.
+// them. Those paths are branches of one tree, so none is ever copied.
 class Determinizer {
  public:
   Determinizer(const LatticePaths& lattice, std::span<const WordId> words)
@@ -35,7 +38,7 @@ class Determinizer {
   Determinized run(double beam, size_t max_bytes) {
     result_.beam = beam;
     cutoff_ = to_end_[0] + beam + kRounding;
-    state_for(close({{0, 0, {}}}), 0);
+    state_for(close({0, {{0, 0, 0, 0}}}), 0);
     while (!tasks_.empty()) {
       const Task task = tasks_.top();
       tasks_.pop();
@@ -51,20 +54,42 @@ class Determinizer {
  private:
   static constexpr double kRounding = 1e-4;
 
+  using BranchId = int32_t;
+
+  // A path is its last arc and the path before that, which has a lower number.
+  struct Branch {
+    BranchId parent;
+    ArcId arc;
+  };
+
   struct Element {
     NodeId node;
-    double cost;  // Of `arcs`.
-    std::vector<ArcId> arcs;
+    BranchId path;
+    double cost;      // Of the arcs from its subset's root on.
+    uint64_t digest;  // The sum of their `mixed` numbers, which tells paths apart.
+  };
 
-    bool operator<(const Element& other) const {
-      return std::tie(node, arcs) < std::tie(other.node, other.arcs);
+  struct Subset {
+    BranchId root;
+    std::vector<Element> elements;
+
+    uint64_t digest() const {
+      uint64_t sum = 0;
+      for (const Element& element : elements)
+        sum += mixed(element.digest + mixed(~uint64_t(element.node)));
+      return sum;
     }
   };
-  using Subset = std::vector<Element>;
 
   struct State {
-    const Subset* subset;
+    Subset subset;
     double cost;  // From the start. Best first means that the first way found is the best.
+  };
+
+  // Where some seeds have led before, and the arcs that were agreed on along the way.
+  struct Closure {
+    NodeId state;
+    std::vector<ArcId> agreed;
   };
 
   // Follow one word out of a state, or with word 0, end there.
@@ -81,21 +106,28 @@ class Determinizer {
   // The best way found into a node while following arcs without words.
   struct Way {
     double cost = kNoPath;
+    uint64_t digest = 0;
     ArcId arc = kNone;
-    const Element* seed = nullptr;
+    BranchId path = kNone;  // Known at a seed, and elsewhere once it is needed.
   };
 
+  // The finaliser of splitmix64.
+  static uint64_t mixed(uint64_t x) {
+    x += 0x9E3779B97F4A7C15ull;
+    x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9ull;
+    x = (x ^ x >> 27) * 0x94D049BB133111EBull;
+    return x ^ x >> 31;
+  }
+
   NodeId state_for(Subset subset, double cost) {
-    const auto [entry, is_new] = numbers_.emplace(std::move(subset), NodeId(states_.size()));
+    const auto [entry, is_new] = numbers_.emplace(subset.digest(), NodeId(states_.size()));
     if (!is_new) return entry->second;
-    states_.push_back({&entry->first, cost});
     std::map<WordId, double> totals;
     const auto offer = [&](WordId word, double total) {
       double& best = totals.emplace(word, total).first->second;
       best = std::min(best, total);
     };
-    for (const Element& element : entry->first) {
-      bytes_ += sizeof(Element) + element.arcs.size() * sizeof(ArcId);
+    for (const Element& element : subset.elements) {
       offer(0, cost + element.cost + lattice_.final_cost(element.node));
       for (ArcId arc : lattice_.arcs_from(element.node)) {
         const double rest = lattice_.cost(arc) + to_end_[lattice_.target(arc)];
@@ -105,28 +137,52 @@ class Determinizer {
     for (const auto& [word, total] : totals) {
       if (total <= cutoff_ && total < kNoPath) tasks_.push({total, entry->second, word});
     }
+    subset.elements.shrink_to_fit();
+    bytes_ += sizeof(State) + subset.elements.size() * sizeof(Element);
+    states_.push_back({std::move(subset), cost});
     return entry->second;
   }
 
   void follow(const Task& task) {
-    const State from = states_[task.state];
+    const State& from = states_[task.state];
     if (task.word == 0) {
       const auto total = [&](const Element& e) { return e.cost + lattice_.final_cost(e.node); };
-      add_arc(task, kNone, std::ranges::min_element(*from.subset, {}, total)->arcs);
+      const Element& best = *std::ranges::min_element(from.subset.elements, {}, total);
+      add_arc(task, kNone, arcs_between(from.subset.root, best.path));
       reached_end_ = true;
       return;
     }
-    Subset seeds;
-    for (const Element& element : *from.subset) {
-      for (ArcId arc : lattice_.arcs_from(element.node)) {
-        if (words_[arc] != task.word) continue;
-        seeds.push_back({lattice_.target(arc), element.cost + lattice_.cost(arc), element.arcs});
-        seeds.back().arcs.push_back(arc);
+    const size_t branches = tree_.size(), states = states_.size();
+    Subset seeds = after_word(from.subset, task.word);
+    std::vector<ArcId> agreed = take_common_prefix(seeds);
+    const auto [entry, is_new] = closures_.try_emplace(seeds.digest());
+    Closure& closure = entry->second;
+    if (is_new) {
+      Subset subset = close(seeds);
+      closure.agreed = take_common_prefix(subset);
+      const double cost = from.cost + cost_of(agreed) + cost_of(closure.agreed);
+      closure.state = state_for(std::move(subset), cost);
+      bytes_ += 2 * sizeof(Closure) + closure.agreed.size() * sizeof(ArcId);
+    }
+    if (states_.size() == states) tree_.resize(branches);
+    bytes_ += (tree_.size() - branches) * sizeof(Branch);
+    agreed.insert(agreed.end(), closure.agreed.begin(), closure.agreed.end());
+    add_arc(task, closure.state, agreed);
+  }
+
+  // The best way through an arc of this word into each node.
+  Subset after_word(const Subset& from, WordId word) {
+    std::vector<Element> seeds;
+    for (const auto& [node, path, cost, digest] : from.elements) {
+      for (ArcId arc : lattice_.arcs_from(node)) {
+        if (words_[arc] != word) continue;
+        seeds.push_back({lattice_.target(arc), branch(path, arc), cost + lattice_.cost(arc),
+                         digest + mixed(arc)});
       }
     }
-    Subset subset = close(seeds);
-    const std::vector<ArcId> agreed = take_common_prefix(subset);
-    add_arc(task, state_for(std::move(subset), from.cost + cost_of(agreed)), agreed);
+    std::ranges::sort(seeds, {}, [](auto& e) { return std::tie(e.node, e.cost, e.path); });
+    seeds.erase(std::ranges::unique(seeds, {}, &Element::node).begin(), seeds.end());
+    return {from.root, std::move(seeds)};
   }
 
   // Follows the arcs without words, and keeps the nodes at which a word or the end comes next.
@@ -137,8 +193,10 @@ class Determinizer {
       if (ways_[node].cost == kNoPath) ranks.push(rank_[node]);
       ways_[node] = way;
     };
-    for (const Element& seed : seeds) reach(seed.node, {seed.cost, kNone, &seed});
-    Subset subset;
+    for (const Element& seed : seeds.elements) {
+      reach(seed.node, {seed.cost, seed.digest, kNone, seed.path});
+    }
+    Subset subset{seeds.root, {}};
     std::vector<NodeId> visited;
     while (!ranks.empty()) {
       const NodeId node = visited.emplace_back(lattice_.order()[ranks.top()]);
@@ -147,36 +205,54 @@ class Determinizer {
       bool matters = lattice_.final_cost(node) < kNoPath;
       for (ArcId arc : lattice_.arcs_from(node)) {
         matters |= words_[arc] != 0;
-        if (words_[arc] == 0) {
-          reach(lattice_.target(arc), {way.cost + lattice_.cost(arc), arc, way.seed});
-        }
+        if (words_[arc] != 0) continue;
+        reach(lattice_.target(arc), {way.cost + lattice_.cost(arc), way.digest + mixed(arc), arc});
       }
-      if (matters) subset.push_back({node, way.cost, arcs_to(node)});
+      if (matters) subset.elements.push_back({node, path_to(node), way.cost, way.digest});
     }
     for (NodeId node : visited) ways_[node] = {};
     return subset;
   }
 
-  std::vector<ArcId> arcs_to(NodeId node) const {
-    std::vector<ArcId> arcs = ways_[node].seed->arcs;
-    const size_t seeded = arcs.size();
-    for (; ways_[node].arc != kNone; node = lattice_.source(arcs.back())) {
-      arcs.push_back(ways_[node].arc);
+  BranchId branch(BranchId parent, ArcId arc) {
+    require(tree_.size() < INT32_MAX, "the lattice is too large to determinise");
+    tree_.push_back({parent, arc});
+    return BranchId(tree_.size() - 1);
+  }
+
+  BranchId path_to(NodeId node) {
+    for (; ways_[node].path == kNone; node = lattice_.source(ways_[node].arc)) {
+      pathless_.push_back(node);
     }
-    std::reverse(arcs.begin() + seeded, arcs.end());
+    BranchId path = ways_[node].path;
+    for (; !pathless_.empty(); pathless_.pop_back()) {
+      Way& way = ways_[pathless_.back()];
+      path = way.path = branch(path, way.arc);
+    }
+    return path;
+  }
+
+  std::vector<ArcId> arcs_between(BranchId root, BranchId path) const {
+    std::vector<ArcId> arcs;
+    for (; path != root; path = tree_[path].parent) arcs.push_back(tree_[path].arc);
+    std::ranges::reverse(arcs);
     return arcs;
   }
 
+  // Moves the root up to where the paths part, and gives the arcs that it passes.
   std::vector<ArcId> take_common_prefix(Subset& subset) const {
-    std::vector<ArcId> prefix = subset[0].arcs;
-    for (const Element& element : subset) {
-      prefix.erase(std::ranges::mismatch(prefix, element.arcs).in1, prefix.end());
+    BranchId fork = subset.elements[0].path;
+    for (const Element& element : subset.elements) {
+      for (BranchId path = element.path; path != fork && fork != subset.root;) {
+        BranchId& later = path > fork ? path : fork;
+        later = tree_[later].parent;
+      }
     }
-    for (Element& element : subset) {
-      element.arcs.erase(element.arcs.begin(), element.arcs.begin() + prefix.size());
-      element.arcs.shrink_to_fit();
-      element.cost = cost_of(element.arcs);
-    }
+    const std::vector<ArcId> prefix = arcs_between(std::exchange(subset.root, fork), fork);
+    const double cost = cost_of(prefix);
+    uint64_t digest = 0;
+    for (ArcId arc : prefix) digest += mixed(arc);
+    for (Element& element : subset.elements) element.cost -= cost, element.digest -= digest;
     return prefix;
   }
 
@@ -196,8 +272,11 @@ class Determinizer {
   std::vector<double> to_end_;
   std::vector<int32_t> rank_;
   std::vector<Way> ways_;
+  std::vector<NodeId> pathless_;
 
-  std::map<Subset, NodeId> numbers_;
+  std::deque<Branch> tree_{{kNone, kNone}};
+  std::unordered_map<uint64_t, NodeId> numbers_;  // Both by the digest of a subset.
+  std::unordered_map<uint64_t, Closure> closures_;
   std::vector<State> states_;
   std::priority_queue<Task> tasks_;
   Determinized result_{};
