@@ -1,30 +1,20 @@
-# Every figure in docs/kaldi.md. Run `make kaldi` at the top.
-ifndef LEANBEAM_DATA
-$(error set LEANBEAM_DATA to a folder that holds kaldi/digits and librispeech/eval)
-endif
-DIGITS := $(LEANBEAM_DATA)/kaldi/digits
+# Every figure in docs/results/kaldi.md. Run `make kaldi` at the top.
+NEEDED := LEANBEAM_DATA LEANBEAM_KALDI LEANBEAM_KALDI_EGS LEANBEAM_VOSK_MODEL
+$(foreach name,$(NEEDED),$(if $($(name)),,$(error set $(name): see docs/results/kaldi.md)))
 WORK ?= $(abspath ../../build/kaldi)
-export PATH := $(WORK)/bin:$(PATH)
-export PYTHONPATH := ..
-SHELL := bash
-.SHELLFLAGS := -o pipefail -c
+# Kaldi takes ten minutes for an hour of speech. EVERY=1 decodes all of it.
+EVERY ?= 16
+export PATH := $(PATH):$(LEANBEAM_KALDI)
+export PYTHONPATH := $(abspath ..):$(PYTHONPATH)
+export OMP_NUM_THREADS := 1
 
 .PHONY: kaldi
 .DELETE_ON_ERROR:
 
-kaldi: $(WORK)/digits/wer_17 $(WORK)/scores.ark $(WORK)/large/HCLG.fst
-	python compare.py $(LEANBEAM_DATA) $(WORK) ../../docs/kaldi.md
+kaldi: $(WORK)/ready-$(EVERY)
+	python race.py $(WORK) ../../docs/results/kaldi.md $(TABLES)
 
-$(WORK)/bin:
-	leanbeam link-kaldi-tools --all $@
-
-$(WORK)/digits/wer_17: | $(WORK)/bin
-	./decode.sh $(DIGITS)/final.mdl $(DIGITS) $(DIGITS) \
-	    ark:$(DIGITS)/mfcc.ark ark:$(DIGITS)/cmvn.ark $(@D)
-
-$(WORK)/scores.ark: | $(WORK)/bin
-	apply-cmvn --utt2spk=ark:$(DIGITS)/utt2spk ark:$(DIGITS)/cmvn.ark ark:$(DIGITS)/mfcc.ark ark:- | \
-	    add-deltas ark:- ark:- | leanbeam compute-scores $(DIGITS)/final.mdl ark:- ark:$@
-
-$(WORK)/large/HCLG.fst:
-	python ../large_graph.py $(@D) 60000
+$(WORK)/ready-$(EVERY):
+	rm -rf $(WORK)
+	./prepare.sh $(WORK) $(EVERY)
+	touch $@
