@@ -6,7 +6,7 @@ CORE := $(shell find decoder/core -name '*.[ch]pp')
 SPEECH := tests/data/speech
 DEMO := build/demo
 
-.PHONY: demo test lint fuzz sanitize long paper pruning weights bench bench-en-us kaldi ctc rescoring clean
+.PHONY: demo test lint fuzz sanitize long paper pruning weights bench bench-en-us kaldi ctc rescoring lm arm lowest clean
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.installed $(DEMO)/graph/graph.json
@@ -45,8 +45,20 @@ sanitize:
 	SKBUILD_CMAKE_DEFINE=LEANBEAM_SANITIZE=ON $(MAKE) VENV=build/sanitize build/sanitize/.test
 	$(SANITIZED) build/sanitize/bin/pytest --capture=sys tests/decoder tests/graphs tests/training tests/fuzz
 
+# The tests, with the lowest version that pyproject.toml allows of each dependency. It needs Python 3.11.
+lowest:
+	mkdir -p build
+	$(PYTHON) recipes/platforms/lowest.py > build/lowest.txt
+	PIP_CONSTRAINT=$(abspath build/lowest.txt) PIP_BUILD_CONSTRAINT=$(abspath build/lowest.txt) \
+	    $(MAKE) VENV=build/lowest build/lowest/.ctc test
+
+# The core for 64-bit ARM, under qemu-user. It needs LEANBEAM_DATA.
+arm: $(VENV)/.installed
+	$(BIN)/pip install --quiet cmake nanobind uv
+	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/platforms -f arm.mk
+
 # These need LEANBEAM_DATA: see the page of docs/ that each fills in.
-paper pruning long: $(VENV)/.installed
+paper pruning long lm: $(VENV)/.installed
 	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/$@
 
 weights: $(VENV)/.installed
