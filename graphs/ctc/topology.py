@@ -106,7 +106,14 @@ def add_blanks(
     blanks = np.zeros(states + len(repeats), ARC)
     blanks["input"], blanks["target"] = 1 + alphabet.blank, np.r_[np.arange(states), original]
     copies = _TwinArcs(len(blanks))
-    for twins in np.split(np.arange(len(repeats)), np.flatnonzero(np.diff(original)) + 1):
+    siblings, first_arc = np.bincount(original)[original], graph.first_arc
+    are_many = (siblings > 3) & (siblings * np.diff(first_arc)[original] > _MOST_COPIED)
+    few, many = np.flatnonzero(~are_many), np.flatnonzero(are_many)
+    twin, arc = _ranges(first_arc[original[few]], first_arc[original[few] + 1])
+    allowed = tokens[arc] != barred[few[twin]]
+    copies.sources.append(states + few[twin[allowed]])
+    copies.arcs.append(graph.arcs[arc[allowed]])
+    for twins in np.split(many, np.flatnonzero(np.diff(original[many])) + 1):
         if len(twins):
             own = slice(*graph.first_arc[original[twins[0]] :][:2])
             copies.add(states + twins, barred[twins], graph.arcs[own], tokens[own])
