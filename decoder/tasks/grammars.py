@@ -23,21 +23,20 @@ from leanbeam.graphs.vocabulary.grammar.grammar import HIGHEST_FIT, Grammar
 from leanbeam.graphs.vocabulary.spellers import speller_of
 
 # Chosen on the tune sets.
-_HMM_STRICTNESS, _CTC_STRICTNESS, _BARE_CTC_STRICTNESS = 0.97, 0.6, 0.4
+_STRICTNESS = {"kaldi": 0.97, "sphinx": 0.8, "ctc": 0.55, "ctc without words": 0.4}
 _WIDER, _LEAST_ACTIVE, _MOST_ACTIVE = 2.5, 200, 3000
 _WORDS_FOR_ANYTHING = 2000
-"""A graph with fewer cannot stand for all speech."""
 
 
 class Rivals(NamedTuple):
     """What a grammar's best sentence is compared with."""
 
-    anything: CompiledGraph
-    """The decoding graph, or a loop of sounds."""
+    plain: CompiledGraph
+    loop: CompiledGraph | None
+    """Of all sounds, if the decoding graph has too few words to stand for any speech."""
     nothing: CompiledGraph
     is_pause: BoolArray
     """For each label."""
-    is_loop: bool
     strictness: float
 
 
@@ -60,12 +59,12 @@ class Grammars:
         graph, speller = self._plain.graph, speller_of(self._plain.graph)
         is_loop = len(graph.words) < _WORDS_FOR_ANYTHING
         pauses = speller.loop(speech=False)
-        nothing, anything = self._small(whole_graph(graph, pauses.fst, [])), self._plain
+        nothing, loop = self._small(whole_graph(graph, pauses.fst, [])), None
         if is_loop:
-            anything = self._small(whole_graph(graph, speller.loop(speech=True).fst, []))
-        of_ctc = _BARE_CTC_STRICTNESS if is_loop else _CTC_STRICTNESS
-        strictness = of_ctc if graph.ctc else _HMM_STRICTNESS
-        return Rivals(anything, nothing, pauses.is_pause, is_loop, strictness)
+            loop = self._small(whole_graph(graph, speller.loop(speech=True).fst, []))
+        kind = "sphinx" if graph.hmms.phone_units.size else "kaldi"
+        kind = "ctc" + " without words" * is_loop if graph.ctc else kind
+        return Rivals(self._plain, loop, nothing, pauses.is_pause, _STRICTNESS[kind])
 
     def _small(self, graph: Graph) -> CompiledGraph:
         offsets = np.zeros(len(graph.fst.arcs), np.float32)
@@ -110,8 +109,11 @@ class GrammarStream(WordStream):
             return
         rivals = grammars.rivals
         narrow = _plain_beam(options, compiled.graph.settings.beam / 2)
-        free = narrow if rivals.is_loop else replace(options, lattice_beam=None)
-        self._rivals = Stream(rivals.anything, free), Stream(rivals.nothing, narrow)
+        if rivals.loop and not compiled.added:
+            anything = Stream(rivals.loop, narrow)
+        else:
+            anything = Stream(rivals.plain, replace(options, lattice_beam=None))
+        self._rivals = anything, Stream(rivals.nothing, narrow)
         self._is_pause, self._strictness = rivals.is_pause, grammar.strictness or rivals.strictness
         delay = max(self._delay, self._rivals[0]._delay)
         for stream in (self, *self._rivals):  # So that all are cut at the same frame.

@@ -23,7 +23,8 @@ def known_to_model(graph: Graph, lexicon: Lexicon) -> dict[str, Any]:
     for cross_word in (True, False):
         triphones = Triphones(model, cross_word)
         if np.array_equal(triphones.hmms.units, graph.hmms.units):
-            return {"contexts": _contexts(triphones), **_with_dictionary(graph, lexicon, model)}
+            own = {"names": triphones.base_phones, "contexts": _contexts(triphones)}
+            return {**own, **_with_dictionary(graph, lexicon, model)}
     return {}
 
 

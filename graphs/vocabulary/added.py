@@ -77,7 +77,7 @@ def pronounce(graph: Graph, words: WordSource) -> dict[str, list[Spelling]]:
         read_phrases(Path(words)) if isinstance(words, str | os.PathLike) else enumerate(words, 1)
     )
     entries: dict[str, list[Spelling]] = {}
-    names = phone_spellings(speller.phone_names)
+    names = phone_spellings([name for name in speller.phone_names if name])
     for number, line in lines:
         with located(f"{words}, line {number}" if is_file else f"added word {number}"):
             word, spellings = _entry(speller, line, names)

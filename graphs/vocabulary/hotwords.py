@@ -20,8 +20,10 @@ from leanbeam.graphs.vocabulary.word_graph import GRAPH, Patch, Pushing, WordArc
 _log = logging.getLogger(__name__)
 
 # Chosen on the tune set.
-_CTC_WEIGHT, _HMM_WEIGHT = 8.0, 5.0
+_CTC_WEIGHT, _HMM_WEIGHT = 8.0, 4.0
 _SHARE_OF_BEAM = 0.6
+_MOST_PER_PHONE = 3.0
+"""With more, a word of one phone can cost less than nothing, and is then heard over and over."""
 _MOST_READINGS = 32  # Of one phrase.
 
 
@@ -52,7 +54,9 @@ def hotword_patch(graph: Graph, hotwords: Hotwords, beam: float) -> tuple[Patch,
             product(*(ways[word] for word in words)), _MOST_READINGS * bool(words)
         ):
             parts = [part for way in chosen for part in way]
-            tree.add(parts, weight * len(words), min(weight, _SHARE_OF_BEAM * beam))
+            bonus, phones = weight * len(words), sum(len(p.spellings[0].symbols) for p in parts)
+            bonus = bonus if graph.ctc else min(bonus, _MOST_PER_PHONE * phones)
+            tree.add(parts, bonus, min(weight, bonus, _SHARE_OF_BEAM * beam))
     return speller.patch(tree.words), tree.graph_with_new_words()
 
 

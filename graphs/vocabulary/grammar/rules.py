@@ -8,11 +8,13 @@ from leanbeam.formats import jsgf
 from leanbeam.formats.errors import FileError, OptionError
 from leanbeam.graphs.vocabulary.grammar.network import (
     END,
+    MOST_ARCS,
     START,
     UNKNOWN_SPEECH,
     Kind,
     Network,
     costs_of,
+    too_large,
 )
 
 Phrases = Sequence[tuple[str, float]]
@@ -37,6 +39,9 @@ def network_of(rules: Mapping[str, jsgf.Rule], lists: Mapping[str, Phrases]) -> 
         raise FileError(f"line {line}: no rule is public. Write 'public' before the main one.")
     rules = {name: rule for name, rule in rules.items() if name not in lists}
     _refuse_left_recursion(rules)
+    sizes = {name: len(phrases) for name, phrases in lists.items()}
+    if sum(_least_size(reference.name, rules, sizes, 0) for reference in public) > MOST_ARCS:
+        raise too_large()
     writer = _Writer(rules, lists)
     writer.write(jsgf.Choice(tuple(public), (1.0,) * len(public)), START, END, (), 0)
     return writer.network
@@ -48,6 +53,18 @@ def _references(node: jsgf.Expansion) -> Iterator[jsgf.Reference]:
     elif not isinstance(node, jsgf.Words):
         for item in [node.item] if isinstance(node, jsgf.Repeat) else node.items:
             yield from _references(item)
+
+
+def _least_size(
+    name: str, rules: Mapping[str, jsgf.Rule], sizes: dict[str, int], depth: int
+) -> int:
+    """Of a rule that is written out. It tells one that is far too large before any of it is."""
+    if name not in sizes and name in rules and depth < _DEEPEST:
+        sizes[name] = size = 1
+        for reference in list(_references(rules[name].expansion)):
+            size += _least_size(reference.name, rules, sizes, depth + 1)
+        sizes[name] = size
+    return sizes.get(name, 1)
 
 
 def _opening(node: jsgf.Expansion, empty: set[str], first: dict[str, int]) -> bool:

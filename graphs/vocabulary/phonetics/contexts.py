@@ -118,12 +118,12 @@ def read_contexts(graph: PhoneArcs, hmms: Hmms, neighbours: Neighbours) -> Conte
     own = [np.flatnonzero(phone == number) for number in range(graph.num_phones)]
     if not any((left[models, 1:].sum(axis=0) > 1).any() for models in own):
         right[:] = True  # No left neighbour leaves a choice, so the right one does not count.
-    grids = []
+    grids, left_fit, right_fit = [], _fit(left), _fit(right)
     for number in range(graph.num_phones):
         models = next(own[p] for p in (*_stand_ins(number), phone[0]) if len(own[p]))
         # Among models that fit equally, the one with fewer contexts was made for this one.
         general = left[models].mean(axis=1) * right[models].mean(axis=1)
-        fit = (_fit(left[models]) - general[:, None] / 2)[:, :, None] + _fit(right[models])[:, None]
+        fit = (left_fit[models] - general[:, None] / 10)[:, :, None] + right_fit[models][:, None]
         grids.append(models[fit.argmax(axis=0)])
     return Contexts.of_grids(runs, grids)
 
@@ -137,10 +137,14 @@ def _stand_ins(phone: int) -> list[int]:
 
 
 def _fit(seen: BoolArray) -> NDArray[np.float32]:
-    """Models × neighbours: 3 if it was seen with that one, and 1 if with its base phone."""
+    """Models × neighbours: most if it was seen with that one. Else it counts whether it was with
+    its base phone, and with neighbours that other models seldom tell from it."""
+    shares = seen / seen.sum(axis=1, keepdims=True).clip(min=1)
+    together = seen.T.astype(np.float32) @ seen
+    likeness = shares @ (together / np.sqrt(np.outer(*[together.diagonal().clip(min=1)] * 2)))
     by_base = seen[:, 1:].reshape(len(seen), -1, len(Position)).any(axis=2)
     return np.asarray(
-        2 * seen + np.c_[seen[:, 0], by_base.repeat(len(Position), axis=1)], np.float32
+        3 * seen + likeness + np.c_[seen[:, 0], by_base.repeat(len(Position), axis=1)], np.float32
     )
 
 

@@ -14,20 +14,20 @@ from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.graphs.hmms import Position
 from leanbeam.graphs.parts import GraphParts
 from leanbeam.graphs.vocabulary.phonetics.contexts import Neighbours
+from leanbeam.graphs.vocabulary.phonetics.lexicon import MOST_ARCS_IN_A_WORD
 from leanbeam.graphs.vocabulary.phonetics.phones import (
     EDGE,
     STARTS_WORD,
     PhoneArcs,
     position_of,
 )
-from leanbeam.graphs.vocabulary.rows import cheapest, pair
+from leanbeam.graphs.vocabulary.rows import cheapest, matches, pair
 
 ENTRY = np.dtype([("phone", "<i4"), ("state", "<i4"), ("left", "<i4"), ("paid", "<f4")])
 EXIT = np.dtype([("state", "<i4"), ("paid", "<f4")])
 NO_EXIT = -1
 _MOST_LEFTS = 0.9
-_DEEP_ENOUGH = 3
-"""Phones into a word, from where on its states do not depend on the word before."""
+_MOST_SPREAD = 2.5
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,9 @@ def find_junctions(
     before = neighbours.members(neighbours.before[state])
     lefts = np.array([before[phone == p].any(axis=0).sum() for p in range(arcs.num_phones)])
     kept = lefts[phone] >= _MOST_LEFTS * lefts.max()  # Not a word that can only open a sentence.
+    for first in np.unique(phone) if graph.is_static else ():
+        # Where a history made the word likely, that is no payment in advance for others.
+        kept &= (phone != first) | (paid < np.median(paid[phone == first]) + _MOST_SPREAD)
     phone, state, paid = phone[kept], state[kept], paid[kept]
     if not len(phone):  # A word is out before it begins, as no two have the same first phone.
         after = neighbours.members(neighbours.after)
@@ -64,29 +67,35 @@ def find_junctions(
 def _before_words(
     graph: GraphParts, arcs: PhoneArcs, ends: NDArray[Any]
 ) -> tuple[IntArray, IntArray, FloatArray]:
-    """Go back from the label of a rare word with each first phone, to wherever it can begin."""
+    """Go back from the end of a rare word with each first phone, to wherever it can begin."""
     fst, ends = arcs.fst, ends[ends["word_length"] > 0]
-    depth = np.minimum(ends["word_length"], _DEEP_ENOUGH)
-    samples = ends[cheapest(ends["first"].astype(int), -1e3 * depth - ends["cost"])]
-    owner, numbers = np.arange(len(samples)), samples["word_arc"]
-    if not graph.is_static:  # Its label may be on an arc for each left context.
-        shallow = np.flatnonzero(samples["word_length"] < _DEEP_ENOUGH)
-        for sample in shallow:
-            more = np.flatnonzero(fst.arcs["word"] == samples["word"][sample])
-            owner, numbers = np.r_[owner, [sample] * len(more)], np.r_[numbers, more]
-    paid, sources = samples["word_cost"][owner], fst.sources()
-    found = [(owner[:0], sources[:0], paid[:0])]
-    while len(numbers):
-        state, labels = sources[numbers], fst.arcs["input"][numbers]
-        paid = paid - arcs.word_costs(fst.arcs[numbers])
-        begins = arcs.opens[labels] & STARTS_WORD[position_of(arcs.phone[labels])]
-        fits = begins & (arcs.phone[labels] == samples["first"][owner])
-        found.append((samples["first"][owner[fits]], state[fits], paid[fits]))
-        place = np.full(fst.num_states, -1)
-        place[state[~begins]] = np.flatnonzero(~begins)
-        numbers = np.flatnonzero((place[fst.arcs["target"]] >= 0) & (fst.arcs["word"] == 0))
-        owner, paid = (column[place[fst.arcs["target"][numbers]]] for column in (owner, paid))
-        if len(found) > 400:  # A cycle within a word.
+    samples = ends[cheapest(ends["first"].astype(int), -ends["cost"])]
+    by_target, sources = np.argsort(fst.arcs["target"], kind="stable"), fst.sources()
+    targets = fst.arcs["target"][by_target]
+    owner, state, paid = np.arange(len(samples)), samples["state"], samples["cost"]
+    is_before_label = np.zeros(len(samples), bool)
+    found = [(owner[:0], state[:0], paid[:0])]
+    for _ in range(MOST_ARCS_IN_A_WORD):
+        path, place = matches(targets, state)
+        before, state, owner = fst.arcs[by_target[place]], sources[by_target[place]], owner[path]
+        paid, phone = paid[path] - arcs.word_costs(before), arcs.phone[before["input"]]
+        has_label = (before["word"] == samples["word"][owner]) & ~is_before_label[path]
+        is_before_label, is_own = (
+            is_before_label[path] | has_label,
+            has_label | (before["word"] == 0),
+        )
+        begins = arcs.opens[before["input"]] & STARTS_WORD[position_of(phone)]
+        fits = is_own & begins & is_before_label & (phone == samples["first"][owner])
+        found.append((phone[fits], state[fits], paid[fits]))
+        rows = np.flatnonzero(is_own & ~begins)
+        rows = rows[cheapest(pair(2 * owner + is_before_label, state)[rows], -paid[rows])]
+        owner, state, paid, is_before_label = (
+            owner[rows],
+            state[rows],
+            paid[rows],
+            is_before_label[rows],
+        )
+        if not len(rows):
             break
     phone, state, paid = map(np.concatenate, zip(*found, strict=True))
     kept = cheapest(pair(phone, state), -paid)

@@ -13,7 +13,7 @@ from leanbeam.graphs.cache import cache_place
 
 T = TypeVar("T")
 
-_FORMAT = "leanbeam cached phonetics", 1
+_FORMAT = "leanbeam cached phonetics", 3
 
 
 def kept(kind: type[T], stamp: object, make: Callable[[], T]) -> T:

@@ -11,7 +11,7 @@ import numpy as np
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.writing import lower
 from leanbeam.graphs.vocabulary.phonetics.graphones import Runs, align
-from leanbeam.graphs.vocabulary.rows import as_text, cheapest, code_points, pair, ranges, unpair
+from leanbeam.graphs.vocabulary.rows import as_text, code_points, pair, ranges, ranks, unpair
 
 Guess = tuple[tuple[int, ...], float]
 """Base phones, and their cost beyond the best guess."""
@@ -20,6 +20,7 @@ _ORDER = 6
 _DISCOUNTS = np.array([0, 0.85, 1.25, 1.6])
 _MOST_EXAMPLES = 150_000
 _LONGEST_WORD = 60
+_STEPS_IN_A_NAT = 1e6  # Whole numbers sort much faster.
 _BEAM, _WIDTH = 6.0, 8
 
 
@@ -100,8 +101,12 @@ class LetterToSound:
             best = np.full(len(spelt), np.inf)
             np.minimum.at(best, word, cost)
             near = np.flatnonzero(cost <= best[word] + np.where(graphone, _BEAM, margin))
-            near = near[cheapest(pair(parent[near], graphone[near]), cost[near])]
-            kept = near[cheapest(word[near], cost[near], _WIDTH)]
+            behind = (cost[near] - best[word[near]]) * _STEPS_IN_A_NAT
+            near = near[np.argsort(pair(word[near], behind.astype(np.int64)))]
+            near = near[
+                np.sort(np.unique(pair(parent[near], graphone[near]), return_index=True)[1])
+            ]
+            kept = near[ranks(word[near]) < _WIDTH]
             word, node, cost = word[kept], node[kept], cost[kept]
             path, ends = np.c_[path[parent[kept]], graphone[kept]], graphone[kept] == 0
             said = self.phones[path[ends]].reshape(-1, path.shape[1] * self.phones.shape[1])
@@ -118,6 +123,8 @@ class LetterToSound:
         low, high = np.searchsorted(self.letter, letter), np.searchsorted(self.letter, letter + 1)
         parent, bound, found = np.arange(len(node)), np.full(len(node), np.inf), []
         while len(parent):
+            order = np.argsort(pair(node, low[parent]))  # Searches in order stay in the cache.
+            parent, node, cost = parent[order], node[order], cost[order]
             wanted = pair(node, low[parent]), pair(node, high[parent])
             owner, place = ranges(*(np.searchsorted(self.keys, keys) for keys in wanted))
             found.append((parent[owner], place + 1, cost[owner] + self.cost[place + 1]))

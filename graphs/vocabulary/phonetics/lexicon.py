@@ -27,13 +27,11 @@ PATH = np.dtype(
         ("before_last", "i2"),
         ("last", "i2"),
         ("word", "i4"),
-        ("word_arc", "i4"),  # The arc with the word's label, and the length and cost after it.
-        ("word_length", "i2"),
-        ("word_cost", "f4"),
+        ("word_length", "i2"),  # Its length when it met the word's label.
         ("is_exit", "?"),  # `state` is where the last phone of a word that is out already begins.
     ]
 )
-_MOST_ARCS_IN_A_WORD = 400
+MOST_ARCS_IN_A_WORD = 400
 
 
 @dataclass(frozen=True)
@@ -68,7 +66,7 @@ def read_words(graph: PhoneArcs) -> tuple[Lexicon, NDArray[Any]]:
     paths = np.zeros(1, PATH)
     paths["state"] = graph.fst.start
     tree, ended = _PrefixTree(), []
-    for _ in range(_MOST_ARCS_IN_A_WORD):
+    for _ in range(MOST_ARCS_IN_A_WORD):
         paths, is_whole = _step(graph, paths, tree)
         ended.append(paths[is_whole])
         paths = paths[~is_whole]
@@ -109,16 +107,15 @@ def _step(graph: PhoneArcs, paths: NDArray[Any], tree: "_PrefixTree") -> tuple[A
     paths["state"][goes_on] = arcs["target"][goes_on]
     paths["cost"] += np.where(goes_on, graph.word_costs(arcs), 0)
     named = goes_on & (paths["word"] == 0) & (arcs["word"] > 0)
-    paths["word"][named], paths["word_arc"][named] = arcs["word"][named], numbers[named]
+    paths["word"][named] = arcs["word"][named]
     paths["word_length"][named] = paths["length"][named]
-    paths["word_cost"][named] = paths["cost"][named]
     return paths, is_closed & (paths["word"] > 0)
 
 
 def _distinct(words: IntArray, first: IntArray, phones: IntArray) -> IntArray:
     """Paths with unequal numbers of arcs reach the same phones as different nodes."""
     place = np.arange(len(phones)) - np.repeat(first[:-1], np.diff(first))
-    weights = np.random.default_rng(0).integers(1 << 40, size=_MOST_ARCS_IN_A_WORD)
+    weights = np.random.default_rng(0).integers(1 << 40, size=MOST_ARCS_IN_A_WORD)
     sums = np.diff(np.r_[0, np.cumsum(phones * weights[place])][first])
     order = np.lexsort([sums, words])
     is_new = np.diff(words[order], prepend=-1).astype(bool) | (

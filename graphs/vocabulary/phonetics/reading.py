@@ -23,7 +23,7 @@ _WORTH_KEEPING, _WORTH_SAYING = 20_000, 1_500_000  # Arcs.
 @dataclass(frozen=True)
 class Phonetics:
     names: list[str]
-    """Of the base phones."""
+    """Of the base phones. One that no word has is nameless, as nothing is known of it."""
     label_phones: IntArray
     pauses: IntArray
     """The phones that stand between words. The first is silence."""
@@ -56,9 +56,9 @@ def _read_back(graph: Graph) -> Phonetics:
     pauses = used[position_of(used) == Position.FILLER].tolist()
     pauses.sort(key=lambda phone: arcs.names[base_of(phone)].upper() != "SIL")
     contexts = read_contexts(arcs, graph.hmms, neighbours)
-    read = Phonetics(
-        arcs.names, arcs.phone, np.array(pauses, int), lexicon, [], contexts, junctions
-    )
+    heard = set(base_of(used).tolist())
+    names = [name if base in heard else "" for base, name in enumerate(arcs.names)]
+    read = Phonetics(names, arcs.phone, np.array(pauses, int), lexicon, [], contexts, junctions)
     if not graph.hmms.phone_units.size:
         return read
     from leanbeam.graphs.sphinx.phonetics import known_to_model
