@@ -1,4 +1,4 @@
-"""The JSpeech Grammar Format (W3C note of 5 June 2000), without imports. Tags are passed over."""
+"""The JSpeech Grammar Format, without imports. Tags are passed over."""
 
 import math
 import re

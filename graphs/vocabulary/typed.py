@@ -9,6 +9,7 @@ from leanbeam.formats.writing import bare_words, composed
 Reading = tuple[str, ...]
 
 _PARTS = re.compile(r"[0-9]+|[^-0-9._·/:,]+")
+_PLAIN = re.compile(r"(?:[A-Za-z]++(?:'[A-Za-z]++)?+ *+)*+")
 _INITIALS = re.compile(r"[A-Z]{2,3}|[B-DF-HJ-NP-TV-XZ]{4,6}")
 _UNITS = (
     *("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"),
@@ -21,7 +22,7 @@ _MOST_READINGS = 6
 
 def typed_words(phrase: str, knows: Callable[[str], object]) -> list[str]:
     """Without their punctuation, unless the model has a word with it, as in 'em or a.m."""
-    if phrase.replace(" ", "").isalpha() and phrase.isascii():
+    if _PLAIN.fullmatch(phrase):
         return phrase.split()
     pieces = filter(None, re.split(r"[ \t\r\n]+", composed(phrase)))
     return [word for piece in pieces for word in ([piece] if knows(piece) else bare_words(piece))]
