@@ -6,7 +6,7 @@ CORE := $(shell find decoder/core -name '*.[ch]pp')
 SPEECH := tests/data/speech
 DEMO := build/demo
 
-.PHONY: demo test lint fuzz sanitize long paper pruning weights bench bench-en-us kaldi ctc rescoring lm arm lowest clean
+.PHONY: demo test lint fuzz sanitize long paper pruning weights bench bench-en-us kaldi ctc rescoring lm arm lowest vocabulary clean
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.installed $(DEMO)/graph/graph.json
@@ -68,6 +68,9 @@ weights: $(VENV)/.installed
 bench: $(VENV)/.peers
 	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/vosk
 	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/kaldi TABLES=programs
+
+vocabulary: $(VENV)/.peers
+	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/$@
 
 bench-en-us: $(VENV)/.peers
 	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/bench

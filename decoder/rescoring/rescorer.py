@@ -183,6 +183,12 @@ class Rescorer:
         return self.graph is not None and lattice.words is self.graph.words
 
     def _old_of(self, lattice: Lattice) -> NGramLm | None:
+        words, own = lattice.words, self.graph.words if self.graph and self._own else None
+        if own and isinstance(words, list) and len(words) > len(own) and words[: len(own)] == own:
+            raise OptionError(
+                "a second pass cannot take back the costs of dictation, or of hotwords that the "
+                "graph lacks. Build the graph with those hotwords as --add-words."
+            )
         return self._old or (self._own if self._is_ours(lattice) else None)
 
     def _with_new_lm(self, lattice: Lattice) -> Lattice:
