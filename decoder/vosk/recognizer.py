@@ -7,6 +7,7 @@ from typing import IO, Any, NoReturn
 from leanbeam.decoder.decoder import cut_here
 from leanbeam.decoder.lattice import confusion, word_arcs
 from leanbeam.decoder.live import Listener
+from leanbeam.decoder.result import Partial
 from leanbeam.decoder.result import Result as Found
 from leanbeam.decoder.stretches import moved
 from leanbeam.decoder.vosk.grammar import vosk_grammar
@@ -38,6 +39,8 @@ class KaldiRecognizer:
         self._model, self._rate = model, rate
         self._replies, self._search = Replies(), Listener(model.decoder)
         self._grammar: Grammar | None = None
+        self._so_far: Partial | None = None
+        """Programs ask for it far more often than frames come."""
         self._start_recording(0.0)
         if grammar is not None:
             self.SetGrammar(grammar)
@@ -81,7 +84,7 @@ class KaldiRecognizer:
     def PartialResult(self) -> str:
         if not self._running:
             return self._replies.nothing()
-        so_far = self._search.partial()
+        so_far = self._so_far = self._so_far or self._search.partial()
         if not self._replies.partial_words:
             return self._replies.partial(so_far.words)
         words = enumerate(moved(so_far.words, self._start))
@@ -132,16 +135,18 @@ class KaldiRecognizer:
 
     def _begin(self) -> None:
         self._search.begin(grammar=self._grammar)
+        self._so_far = None
 
     def _advance(self, scores: FloatArray) -> int:
         if len(scores):
             self._search.advance(scores)
+            self._so_far = None
         return len(scores)
 
     def _end_utterance(self) -> Found:
         """After a pause, the frames that wait for the look-ahead may begin the next word."""
         if self._ended:
-            result = cut_here(self._search)
+            result, self._so_far = cut_here(self._search), None
         else:
             result = self._search.finish()
             self._begin()
