@@ -14,7 +14,7 @@ export OPENBLAS_NUM_THREADS := 1
 .DELETE_ON_ERROR:
 .NOTPARALLEL:
 
-bench: $(addprefix $(WORK)/, import.json start-up.json speech.json length.json confidences.json)
+bench: $(patsubst %,$(WORK)/%.json,import start-up half-1 half-2 length confidences)
 	python write_results.py $(WORK) $(SPEECH)/text ../../docs/results/vosk.md
 
 $(WORK)/60min/stream.wav:

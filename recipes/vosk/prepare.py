@@ -19,8 +19,8 @@ def write(path: Path, samples: np.ndarray) -> None:
 
 def main(audio: Path, work: Path) -> None:
     clips = {path.stem: soundfile.read(path, dtype="int16")[0] for path in sorted(audio.iterdir())}
-    for key, samples in clips.items():
-        write(work / "speech" / f"{key}.wav", samples)
+    for number, (key, samples) in enumerate(clips.items()):
+        write(work / f"half-{1 + 2 * number // len(clips)}" / f"{key}.wav", samples)
     stream = np.concatenate(list(clips.values())[::3])[: 6 * 60 * RATE]
     write(work / "moment/stream.wav", stream[: RATE // 10])
     write(work / "6min/stream.wav", stream)

@@ -1,6 +1,6 @@
 """Time whole processes, which take turns, from WAV files to printed words.
 
-Usage: race.py import|start-up|speech|length MODEL WORK
+Usage: race.py STAGE MODEL WORK
 """
 
 import json
@@ -16,8 +16,9 @@ VOSK, OURS = "Vosk", ("leanbeam transcribe", "leanbeam.vosk")
 STAGES = {
     "import": [(OURS[0], "moment")],
     "start-up": [(name, "moment") for name in (VOSK, *OURS)] * 3,
-    "speech": [(name, "speech") for name in (*OURS, VOSK, *OURS)],
-    "length": [(name, folder) for name in OURS for folder in ("6min", "60min", "6min")],
+    "half-1": [(name, "half-1") for name in (*OURS, VOSK)],
+    "half-2": [(name, "half-2") for name in (VOSK, *OURS)],
+    "length": [(name, folder) for name in OURS for folder in ("6min", "60min")],
 }
 
 

@@ -22,21 +22,22 @@ Runs = list[dict[str, Any]]
 FRAMES_A_MINUTE = 2000
 
 
-def typical(runs: Runs, name: str, figure: str, folder: str | None = None) -> float:
-    return median(r[figure] for r in runs if r["name"] == name and folder in (None, r["input"]))
+def figures(runs: Runs, name: str, figure: str) -> list[float]:
+    return [run[figure] for run in runs if run["name"] == name]
 
 
 def character_errors(runs: Runs, name: str, said: dict[str, str]) -> list[int]:
     """Without spaces, as the model splits words in its own way."""
-    lines = next(run["text"] for run in runs if run["name"] == name).splitlines()
+    lines = "".join(run["text"] for run in runs if run["name"] == name).splitlines()
     heard = {key: "".join(words) for key, *words in map(str.split, lines)}
     return [Levenshtein.distance(text, heard[key]) for key, text in said.items()]
 
 
 def race(runs: dict[str, Runs], said: dict[str, str], duration: float) -> str:
-    speech, names, lengths = runs["speech"], (VOSK, *OURS), list(map(len, said.values()))
+    speech = runs["half-1"] + runs["half-2"]
+    names, lengths = (VOSK, *OURS), list(map(len, said.values()))
     errors = {name: character_errors(speech, name, said) for name in names}
-    seconds = [typical(speech, name, "cpu_seconds") for name in names]
+    seconds = [sum(figures(speech, name, "cpu_seconds")) for name in names]
     (first,) = runs["import"]
     rows = {
         "": [VOSK, *(f"`{name}`" for name in OURS)],
@@ -44,8 +45,8 @@ def race(runs: dict[str, Runs], said: dict[str, str], duration: float) -> str:
         "… less Vosk's": ["", *(difference(errors[n], errors[VOSK], lengths) for n in OURS)],
         "CPU time ×RT": [f"{each / duration:.4f}" for each in seconds],
         "Times as fast": ["", *(f"**{seconds[0] / each:.1f}**" for each in seconds[1:])],
-        "Peak MB": [f"{typical(speech, name, 'megabytes'):.0f}" for name in names],
-        "Start-up": [f"{typical(runs['start-up'], name, 'seconds'):.2f} s" for name in names],
+        "Peak MB": [f"{max(figures(speech, name, 'megabytes')):.0f}" for name in names],
+        "Start-up": [f"{median(figures(runs['start-up'], name, 'cpu_seconds')):.2f} s" for name in names],
         "First run": ["", f"{first['seconds']:.0f} s, {first['megabytes']:.0f} MB", ""],
     }
     return markdown([[title, *cells] for title, cells in rows.items()])
@@ -54,14 +55,10 @@ def race(runs: dict[str, Runs], said: dict[str, str], duration: float) -> str:
 def length(runs: dict[str, Runs]) -> str:
     rows = [["6 → 60 minutes", "Peak MB", "µs a frame"]]
     for name in OURS:
-        start_up = typical(runs["start-up"], name, "cpu_seconds")
-        megabytes = [typical(runs["length"], name, "megabytes", f"{n}min") for n in (6, 60)]
-        micros = [
-            1e6
-            * (typical(runs["length"], name, "cpu_seconds", f"{n}min") - start_up)
-            / (FRAMES_A_MINUTE * n)
-            for n in (6, 60)
-        ]
+        start_up = median(figures(runs["start-up"], name, "cpu_seconds"))
+        megabytes = figures(runs["length"], name, "megabytes")
+        seconds = zip(figures(runs["length"], name, "cpu_seconds"), (6, 60), strict=True)
+        micros = [1e6 * (each - start_up) / (FRAMES_A_MINUTE * n) for each, n in seconds]
         cells = [f"{a:.0f} → {b:.0f} ({b / a:.2f}×)" for a, b in (megabytes, micros)]
         rows.append([f"`{name}`", *cells])
     return markdown(rows)
@@ -70,7 +67,7 @@ def length(runs: dict[str, Runs]) -> str:
 def main(work: Path, reference: Path, page: Path) -> None:
     runs = {stage: json.loads((work / f"{stage}.json").read_text()) for stage in STAGES}
     said = {key: "".join(words) for key, words in read_transcripts(reference).items()}
-    duration = sum(soundfile.info(path).duration for path in (work / "speech").iterdir())
+    duration = sum(soundfile.info(path).duration for path in work.glob("half-?/*.wav"))
     confidences = markdown(json.loads((work / "confidences.json").read_text()))
     tables = {
         "race": race(runs, said, duration),
