@@ -46,7 +46,9 @@ def race(runs: dict[str, Runs], said: dict[str, str], duration: float) -> str:
         "CPU time ×RT": [f"{each / duration:.4f}" for each in seconds],
         "Times as fast": ["", *(f"**{seconds[0] / each:.1f}**" for each in seconds[1:])],
         "Peak MB": [f"{max(figures(speech, name, 'megabytes')):.0f}" for name in names],
-        "Start-up": [f"{median(figures(runs['start-up'], name, 'cpu_seconds')):.2f} s" for name in names],
+        "Start-up": [
+            f"{median(figures(runs['start-up'], name, 'cpu_seconds')):.2f} s" for name in names
+        ],
         "First run": ["", f"{first['seconds']:.0f} s, {first['megabytes']:.0f} MB", ""],
     }
     return markdown([[title, *cells] for title, cells in rows.items()])
