@@ -18,8 +18,8 @@
 namespace leanbeam {
 namespace {
 
-// To `fit`, a row of the joiner is as much work as this many tokens.
-constexpr int32_t kTokensPerJoin = 20;
+// To `fit`, a row of the joiner and a row of the decoder are as much work as this many tokens.
+constexpr int32_t kTokensPerJoin = 10, kTokensPerPrediction = 40;
 
 template <class Trail>
 class TransducerSearch final : public Search {
@@ -241,13 +241,8 @@ class TransducerSearch final : public Search {
         if (!is_wanted(head.first_unit) || graph_.body(head.arc).region == Region::kLexicon) {
           return true;
         }
-        const size_t place = std::ranges::find(tokens_, std::pair(head.arc, node.history),
-                                               [&](const ArcToken& t) {
-                                                 return t.trail[0].node == node.id
-                                                            ? t.key()
-                                                            : std::pair(kNone, kNone);
-                                               }) -
-                             tokens_.begin();
+        const auto is_it = [&](auto& t) { return t.arc == head.arc && t.trail[0].node == node.id; };
+        const size_t place = std::ranges::find_if(tokens_, is_it) - tokens_.begin();
         if (place == tokens_.size()) enter_arc(node, head, row, kWidestBeam);
         if (place < tokens_.size()) taken = place;
         return head.first_unit != blank_;
@@ -278,7 +273,8 @@ class TransducerSearch final : public Search {
     if constexpr (Trail::kTraces) price_joins();
   }
 
-  // A context costs its row of the joiner for as long as its best token lives.
+  // A context costs a row of the decoder when it is new, and a row of the joiner for as long as its
+  // best token lives.
   void price_joins() {
     std::unordered_map<LastTokens, const ArcToken*> leaders;
     for (const ArcToken& token : tokens_) {
@@ -287,11 +283,10 @@ class TransducerSearch final : public Search {
     }
     for (const ArcToken& token : tokens_) {
       if (token.frames_left || leaders[context_of(token)] != &token) continue;
-      observers_.sampled.samples.push_back({token.arc,
-                                            frame_,
-                                            kTokensPerJoin,
-                                            token.trail[0].rivalry,
-                                            {token.cost[0], token.cost[0]}});
+      const int32_t work = kTokensPerJoin + (token.unit[0] != blank_) * kTokensPerPrediction;
+      const Deficits deficits{token.cost[0], token.cost[0]};
+      observers_.sampled.samples.push_back(
+          {token.arc, frame_, work, token.trail[0].rivalry, deficits});
     }
   }
 
