@@ -1,7 +1,7 @@
 """From audio to the frames of a CTC model or of a transducer's encoder."""
 
 from collections.abc import Callable, Iterator, Mapping
-from itertools import chain
+from itertools import chain, cycle
 from pathlib import Path
 from typing import Any
 
@@ -30,29 +30,32 @@ class Chunks:
         self._length, self._step = network.number("T"), network.number("decode_chunk_len")
         if not 0 < self._step <= self._length < 10_000:
             raise FileError(f"{network.path}: its metadata lack a usable T and decode_chunk_len")
-        self._zeros = [np.zeros([n or 1 for n in p.shape], p.dtype) for p in network.inputs[1:]]
-        silence = np.zeros((1, self._length, self._bins))
-        frames, *states = network(silence, *self._zeros)
-        if frames.ndim != 3 or not frames.size or len(states) != len(self._zeros):
+        self._states = [np.zeros([n or 1 for n in p.shape], p.dtype) for p in network.inputs[1:]]
+        self._input = np.zeros((1, self._length, self._bins), network.inputs[0].dtype)
+        self._output, *states = network(self._input, *self._states)
+        shapes = [[state.shape for state in each] for each in (states, self._states)]
+        if self._output.ndim != 3 or not self._output.size or shapes[0] != shapes[1]:
             raise FileError(f"{network.path}: it does not give its frames and then its states")
-        self.width: int = frames.shape[2]
-        self.frame_shift: float = self._step * HOP / frames.shape[1] / RATE
+        self.width: int = self._output.shape[2]
+        self.frame_shift: float = self._step * HOP / self._output.shape[1] / RATE
 
     def frames(self, audio: Audio, blank: int | None = None) -> Iterator[FloatArray]:
         """Silence follows the audio, so that the last of it gets through."""
-        fbank, states = Fbank(self._bins), self._zeros
-        features = np.zeros((0, self._bins), np.float32)
+        heard, output = self._input.copy(), self._output.copy()
+        even, odd = ([state.copy() for state in self._states] for _ in range(2))
+        turns = (even, odd), (odd, even)
+        runs = cycle([self._network.bound([heard, *old], [output, *new]) for old, new in turns])
+        fbank, features = Fbank(self._bins), np.zeros((0, self._bins), np.float32)
         tail, has_sound = np.zeros((self._length + _LATEST_TOKEN) * HOP, np.float32), False
         for samples in chain(audio.blocks(RATE), [tail]):
             has_sound = has_sound or bool(samples.any())
             if samples is tail and not has_sound:
                 return
-            features = np.concatenate([features, fbank.accept(samples)])
-            found = []
+            features, found = np.concatenate([features, fbank.accept(samples)]), []
             while len(features) >= self._length:
-                frames, *states = self._network(features[None, : self._length], *states)
-                found.append(frames[0])
-                features = features[self._step :]
+                heard[0], features = features[: self._length], features[self._step :]
+                next(runs)()
+                found.append(output[0].astype(np.float32))
             if found:
                 yield np.concatenate(found)
 

@@ -28,7 +28,7 @@ class Fbank:
     def accept(self, samples: FloatArray, *, last: bool = False) -> FloatArray:
         """The frames that these samples complete."""
         stream = self._stream
-        stream.accept_waveform(RATE, samples)
+        stream.accept_waveform(RATE, samples.data)  # It reads an array more slowly.
         if last:
             stream.input_finished()
         numbers, self._given = range(self._given, stream.num_frames_ready), stream.num_frames_ready

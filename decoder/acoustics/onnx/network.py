@@ -1,6 +1,7 @@
 """One ONNX file in onnxruntime."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -52,7 +53,27 @@ class Network:
         try:
             return self._session().run(self._output_names, feed)  # type: ignore[no-any-return]
         except Exception as error:  # onnxruntime's errors have no base of their own.
-            raise FileError(f"{self.path}: the network cannot be run: {reason(error)}") from None
+            raise self._failure(error) from None
+
+    def bound(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> Callable[[], None]:
+        """Each call of this reads and fills these very arrays. With dozens, that is quicker."""
+        session, wrap = self._session(), onnxruntime.OrtValue.ortvalue_from_numpy
+        binding, values = session.io_binding(), [*map(wrap, [*inputs, *outputs])]
+        for port, value in zip(self.inputs, values, strict=False):
+            binding.bind_ortvalue_input(port.name, value)
+        for port, value in zip(self.outputs, values[len(inputs) :], strict=True):
+            binding.bind_ortvalue_output(port.name, value)
+
+        def run(_kept_alive: object = values) -> None:
+            try:
+                session.run_with_iobinding(binding)
+            except Exception as error:
+                raise self._failure(error) from None
+
+        return run
+
+    def _failure(self, error: Exception) -> FileError:
+        return FileError(f"{self.path}: the network cannot be run: {reason(error)}")
 
     def number(self, key: str) -> int:
         """From its metadata; 0 if that lacks it."""
