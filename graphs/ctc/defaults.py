@@ -26,34 +26,34 @@ class Weights(NamedTuple):
     """Such a word also costs this much of what its letters do in an n-gram of spellings."""
     most_per_token: float
     """No token's letters cost more than this."""
-    token_beam: float
+    token_beam: float = 7.0
+    unscaled_beam: float = 8.75
 
     @property
     def beam(self) -> float:
-        return round(_BEAM * self.acoustic_scale, 2)
+        return round(self.unscaled_beam * self.acoustic_scale, 2)
 
-
-_BEAM = 8.75  # Before the acoustic scale.
 
 # By the number of words. The fewer there are, the more nearly the penalty and the bonus cancel what
 # a spelt word costs. The search then follows the network wherever the language model is at a loss.
 _FOR_LETTERS = {
-    30: Weights(1.8, -7.5, 0.0, 8.0, 0.7, 0.0, 8.0),
-    300: Weights(2.4, -2.0, 2.0, 4.0, 0.7, 2.5, 8.0),
-    3_000: Weights(2.4, -1.0, 2.0, 4.0, 0.7, 3.0, 8.0),
-    40_000: Weights(2.1, -0.5, 1.75, 4.5, 0.7, 4.0, 8.0),
-    120_000: Weights(1.6, -0.5, 0.0, 8.0, 0.8, 12.0, 8.0),
+    30: Weights(1.8, -7.5, 0.0, 8.0, 0.7, 0.0),
+    300: Weights(2.8, -2.0, 2.0, 4.0, 0.7, 2.5),
+    3_000: Weights(3.6, -1.0, 2.0, 4.0, 0.7, 3.0),
+    40_000: Weights(2.1, -0.5, 1.75, 4.5, 0.7, 4.0),
+    120_000: Weights(1.6, 0.25, 1.0, 8.0, 0.8, 12.0, unscaled_beam=7.5),
 }
 _FOR_PIECES = {
-    30: Weights(1.8, -7.5, 0.0, 8.0, 0.8, 0.0, 7.0),
-    300: Weights(2.2, -2.0, 4.0, 4.0, 0.8, 4.0, 7.0),
-    3_000: Weights(1.6, -0.5, 4.5, 3.5, 0.8, 7.5, 7.0),
-    40_000: Weights(1.3, 0.0, 4.5, 5.0, 0.8, 10.0, 7.0),
-    120_000: Weights(1.15, 0.0, 4.0, 6.5, 0.8, 10.0, 7.0),
+    30: Weights(1.8, -7.5, 0.0, 8.0, 0.8, 0.0),
+    300: Weights(2.2, -2.0, 4.0, 4.0, 0.8, 4.0),
+    3_000: Weights(1.6, -0.5, 4.5, 3.5, 0.8, 7.5),
+    40_000: Weights(1.3, 0.0, 4.5, 5.0, 0.8, 10.0),
+    120_000: Weights(1.15, 0.0, 4.0, 6.5, 0.8, 10.0),
 }
-_FOR_PHONES = _FOR_LETTERS[120_000]
-_FOR_TOKEN_LM = Weights(1.3, -4.0, 0.0, 0.0, 0.0, 0.0, 7.0)
-_WITHOUT_LM = Weights(1.6, 0.0, 0.0, 0.0, 0.0, 0.0, 8.0)
+_FOR_PHONES = Weights(1.6, -0.5, 0.0, 0.0, 0.0, 0.0, token_beam=8.0)
+_FOR_LM_OF_LETTERS = Weights(2.0, -2.0, 0.0, 0.0, 0.0, 0.0)
+_FOR_LM_OF_PIECES = Weights(1.3, -4.0, 0.0, 0.0, 0.0, 0.0)
+_WITHOUT_LM = Weights(1.6, 0.0, 0.0, 0.0, 0.0, 0.0, token_beam=8.0)
 
 _CONFIDENCES = [0.35, 0.68, -0.34], [0.7, 0.67, -0.52]
 _LETTERS_IN_A_PIECE = 3.0
@@ -69,11 +69,10 @@ def default_weights(words: Words) -> Weights:
         return _FOR_PHONES
     share = _like_pieces(words.alphabet)
     if words.are_tokens:
-        return _FOR_TOKEN_LM._replace(word_penalty=_FOR_TOKEN_LM.word_penalty * max(share, 0.4))
+        return _mixed(_FOR_LM_OF_LETTERS, _FOR_LM_OF_PIECES, share)
     known = words.vocabulary.words
     size = len(known) + _WORDS_IN_A_CHARACTER * sum(len(w) == 1 and is_unspaced(w) for w in known)
-    mixed = (1 - share) * _at(size, _FOR_LETTERS) + share * _at(size, _FOR_PIECES)
-    weights = Weights(*mixed.round(2).tolist())
+    weights = _mixed(_at(size, _FOR_LETTERS), _at(size, _FOR_PIECES), share)
     # Unigrams that were written by hand may add up to far less than 1.
     lacking = -np.logaddexp.reduce(-words.vocabulary.unigram_costs[1:].astype(float))
     return weights._replace(unknown_cost=weights.unknown_cost + round(np.clip(lacking, 0, 6)))
@@ -88,13 +87,17 @@ def saved_weights(saved: LmWeights, words: Words) -> Weights:
     assert words.lm
     lm, unknown = words.lm.with_unknown()
     cost = float(lm.unigram_costs[unknown]) + saved.unknown_penalty
-    token_beam = default_weights(words).token_beam
-    return Weights(saved.acoustic_scale, saved.word_penalty, 0.0, cost, 0.0, 0.0, token_beam)
+    return Weights(saved.acoustic_scale, saved.word_penalty, 0.0, cost, 0.0, 0.0)
 
 
-def _at(size: float, table: dict[int, Weights]) -> np.ndarray:
+def _at(size: float, table: dict[int, Weights]) -> Weights:
     columns = np.transpose(list(table.values()))
-    return np.array([np.interp(math.log(size), np.log(list(table)), each) for each in columns])
+    return Weights._make(np.interp(math.log(size), np.log(list(table)), each) for each in columns)
+
+
+def _mixed(first: Weights, second: Weights, share: float) -> Weights:
+    pairs = zip(first, second, strict=True)
+    return Weights._make(round(float((1 - share) * a + share * b), 2) for a, b in pairs)
 
 
 def _like_pieces(alphabet: Alphabet) -> float:
