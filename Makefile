@@ -6,7 +6,7 @@ CORE := $(shell find decoder/core -name '*.[ch]pp')
 SPEECH := tests/data/speech
 DEMO := build/demo
 
-.PHONY: demo test lint fuzz sanitize long paper pruning weights bench bench-en-us kaldi ctc rescoring lm arm lowest vocabulary clean
+.PHONY: demo test lint fuzz sanitize long paper pruning weights bench bench-en-us kaldi ctc transducer rescoring lm arm lowest vocabulary clean
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.installed $(DEMO)/graph/graph.json
@@ -70,6 +70,9 @@ bench: $(VENV)/.peers
 	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/kaldi TABLES=programs
 
 vocabulary: $(VENV)/.peers
+	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/$@
+
+transducer: $(VENV)/.test
 	PATH="$(BIN):$$PATH" $(MAKE) -C recipes/$@
 
 bench-en-us: $(VENV)/.peers
