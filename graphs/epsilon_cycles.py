@@ -22,7 +22,7 @@ def check_epsilon_cycles(fst: Automaton) -> None:
         numbers, sources, targets = (x[entered[sources]] for x in (numbers, sources, targets))
     costs, ends = fst.arcs["cost"][numbers].astype(float), np.r_[sources, targets]
     states, ends = np.unique(ends, return_inverse=True)
-    sources, targets = ends.reshape(2, -1)
+    sources, targets = ends.reshape(2, -1).astype(np.int32)
     cheapest, parent = np.zeros(len(states)), np.arange(len(states))
     while True:
         for _ in range(16):
