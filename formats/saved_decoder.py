@@ -32,7 +32,7 @@ class LmWeights:
     def fault(self) -> str | None:
         for name, value in vars(self).items():
             if not isinstance(value, Real | np.bool_) or not abs(float(value)) < 1e6:
-                return f"{name} must be a number, got {str(value)[:40]}"
+                return f"{name} must be a number, got {repr(value)[:40]}"
         return f"alpha must not be negative, got {self.alpha}" if self.alpha < 0 else None
 
     def plain(self) -> "LmWeights":
