@@ -1,6 +1,6 @@
 """Bigrams from little text. The text is synthetic: sentences drawn from a graph's own n-gram.
 
-Usage: small_lms.py GRAPH FOLDER
+Usage: small_lms.py GRAPH WORK
 """
 
 import sys
