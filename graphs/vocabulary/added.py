@@ -41,6 +41,8 @@ WordSource: TypeAlias = PathLike | Iterable[str]
 
 _SHARE = 0.05
 """The most of the unigram's probability that added words take together."""
+_CTC_GAIN = 2.0
+"""Nats. A network that never heard a word spells it badly. Chosen on the tune set."""
 _GAIN_WITHOUT_LM = 3.0
 """Nats, where any spelling is free and a word could otherwise never win."""
 _MOST_JOINED = 4
@@ -184,7 +186,8 @@ def _with_table(
         text: n for n, text in enumerate(texts[len(graph.words) :], len(graph.words))
     }
     rows, more = [numbers[word] for word in words], (0, len(texts) - len(graph.words))
-    cost = np.full(len(words), max(speller.usual_cost, math.log(max(len(words), 1) / _SHARE)))
+    usual = speller.usual_cost - _CTC_GAIN * bool(graph.ctc)
+    cost = np.full(len(words), max(usual, math.log(max(len(words), 1) / _SHARE)))
     if graph.ctc and not graph.ngram:
         cost[:] = -_GAIN_WITHOUT_LM
     ngram, lm_words, unigram_costs = graph.ngram, graph.lm_words, np.pad(graph.unigram_costs, more)
