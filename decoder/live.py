@@ -29,10 +29,17 @@ class Settled(NamedTuple):
     words: list[Word]
     """With times from the start of the stream."""
     ends_sentence: bool
+    unsettled: Sequence[Word] = ()
+    """The best guess at what follows them."""
 
 
-def settling_words(decoder: Decoder, blocks: Iterable[Block]) -> Iterator[Settled]:
-    """A pause ends the search, as rival histories would outlast any silence."""
+def settling_words(
+    decoder: Decoder, blocks: Iterable[Block], *, guessing: bool = False
+) -> Iterator[Settled]:
+    """A pause ends the search, as rival histories would outlast any silence.
+
+    With `guessing`, each block gives a result, whether or not a word has settled.
+    """
     shift = decoder.graph.settings.frame_shift
     start = heard = given = 0
     decoder.begin()
@@ -45,8 +52,10 @@ def settling_words(decoder: Decoder, blocks: Iterable[Block]) -> Iterator[Settle
             if sentence.words:
                 yield Settled(moved(sentence.words[given:], start * shift), True)
             start, given = start + sentence.frames, 0
-        elif so_far.stable > given:
-            yield Settled(moved(so_far.words[given : so_far.stable], start * shift), False)
-            given = so_far.stable
+        elif so_far.stable > given or guessing:
+            stable = max(so_far.stable, given)
+            settled = moved(so_far.words[given:stable], start * shift)
+            yield Settled(settled, False, so_far.words[stable:] if guessing else ())
+            given = stable
     if last := decoder.finish().words:
         yield Settled(moved(last[given:], start * shift), True)

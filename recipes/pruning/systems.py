@@ -9,6 +9,7 @@ from typing import Any
 
 import leanbeam
 from leanbeam.formats.corpus import Utterance, open_corpus
+from leanbeam.formats.io.text import read_transcripts
 
 DATA, WORK = Path(os.environ["LEANBEAM_DATA"]), Path(os.environ["WORK"])
 BOOKS = DATA / "lm/books-4gram.arpa.gz"
@@ -43,6 +44,9 @@ class System:
     @cached_property
     def graph(self) -> leanbeam.Graph:
         if not (self.folder / "graph").exists():
+            if text := self.options.get("text"):
+                said = read_transcripts(self.audio("train").parent / "text")
+                text.write_text("".join(" ".join(words) + "\n" for words in said.values()))
             built = leanbeam.build_graph(model=MODELS[self.model][0], **self.options)
             built.save(self.folder / "graph")
         return leanbeam.Graph.load(self.folder / "graph")
@@ -70,12 +74,13 @@ _CTC = [(beam, None) for beam in (7, 8, 9, 10, 11, 12, 13, 14)] + [(11, 150), (1
 _SPHINX = [(9, 4000), (10, 5000), (11, 6000), (12, 8000)]
 _ON_KOREAN = System("ko", "Vosk Korean", "ko", _KOREAN, [9, 10, 11], 13, fit_on="train")
 _ON_CHAIN = System("chain", "Chain, Kaldi's HCLG", "chain", _CHAIN, [9, 10.5, 12], 16, 5)
+_ADAPTED: dict[str, Any] = {"fit_on": "tune", "options": {"text": WORK / "korean.txt"}}
 _BIGRAM = {"lm": BOOKS, "order": 2}
 SYSTEMS = {
     system.name: system
     for system in [
         _ON_KOREAN,
-        replace(_ON_KOREAN, name="ko-2", title="… cut to a bigram", every=3, options={"order": 2}),
+        replace(_ON_KOREAN, name="ko-text", title="… with `--text`", every=3, **_ADAPTED),
         _ON_CHAIN,
         replace(_ON_CHAIN, name="chain-4", title="… the 4-gram", every=3, options={"lm": BOOKS}),
         replace(_ON_CHAIN, name="chain-2", title="… its bigram", options=_BIGRAM),

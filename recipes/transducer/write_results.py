@@ -57,8 +57,10 @@ def main(work: Path, docs: Path) -> None:
                 f"Of {greedy['compared']} utterances, those with sherpa-onnx's greedy words": (
                     f"{greedy['same']}; with the CTC head, {greedy['same_ctc']}"
                 ),
-                "Median lag of a word in `partial().text` behind sherpa-onnx": lags["text"],
-                "The same for `stable_text`, which `transcribe -` prints": lags["stable_text"],
+                "Median lag of a word in `partial().text`, which a terminal shows, behind sherpa-onnx": lags[
+                    "text"
+                ],
+                "The same for `stable_text`, which a pipe gets": lags["stable_text"],
                 "Word errors on ten minutes in one file, and in pieces": (
                     f"{long['whole']:.1f}%, {long['pieces']:.1f}%"
                 ),

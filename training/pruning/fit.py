@@ -26,7 +26,7 @@ from leanbeam.training.pruning.survey import TO_CHECK, TO_PROMISE, Survey, surve
 
 _log = logging.getLogger(__name__)
 _LEAST_LOSS = 1e-4  # Below this share of arcs, the lattices are too few to tell beams apart.
-_LEAST_GAIN = 0.04  # In the logarithm of the work, from four times the speech.
+_LEAST_GAIN = 0.02  # In the logarithm of the work, from four times the speech.
 
 
 class Choice(NamedTuple):

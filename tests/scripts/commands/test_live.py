@@ -76,3 +76,17 @@ def test_only_a_person_who_named_no_model_is_told_of_a_better_one(en_us):
     assert b"--model vosk-model" in on_a_terminal()
     assert b"vosk" not in on_a_terminal("--model=en-us")
     assert not run("transcribe", "--raw-rate=16000", "-", input="").stderr
+
+
+def test_a_terminal_shows_guesses_that_leave_what_a_pipe_gets(en_us):
+    samples = soundfile.read(SPEECH / "clip3.opus", dtype="int16")[0].tobytes()
+    command, (ours, theirs) = [LEANBEAM, "transcribe", "--raw-rate=16000", "-"], pty.openpty()
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=theirs) as process:
+        process.communicate(samples)
+    shown = b""
+    while select.select([ours], [], [], 0)[0]:
+        shown += os.read(ours, 1 << 16)
+    guesses = re.compile(r"\x1b7.*?\[2m(.*?)\x1b\[0m.*?\x1b8")
+    kept = guesses.sub("", shown.decode()).replace("\x1b[K", "").replace("\r", "")
+    assert kept.encode() == subprocess.run(command, input=samples, capture_output=True).stdout
+    assert any(guesses.findall(shown.decode()))
