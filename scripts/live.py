@@ -26,12 +26,10 @@ def print_live(decoder: Decoder, audio: LiveAudio, form: str) -> None:
     with located("standard input"):
         blocks = score_blocks(audio, decoder.graph, lazily=True)
         for words, ends, unsettled in settling_words(decoder, blocks, guessing=guessing):
-            key, opens = f"{_KEY}-{sentences + 1}", not sentence
+            key, opens = f"{_KEY}-{sentences + 1}", bool(words) and not sentence
             sentence += words
             if form in ("text", "plain"):
-                texts = [key] * (opens and form == "text" and bool(words)) + [
-                    word.text for word in words
-                ]
+                texts = [key] * (opens and form == "text") + [word.text for word in words]
                 text = " ".join(texts if opens else ["", *texts]) + "\n" * ends
                 if guessing:
                     guess = "".join(f" {word.text}" for word in unsettled)

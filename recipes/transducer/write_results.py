@@ -57,10 +57,8 @@ def main(work: Path, docs: Path) -> None:
                 f"Of {greedy['compared']} utterances, those with sherpa-onnx's greedy words": (
                     f"{greedy['same']}; with the CTC head, {greedy['same_ctc']}"
                 ),
-                "Median lag of a word in `partial().text`, which a terminal shows, behind sherpa-onnx": lags[
-                    "text"
-                ],
-                "The same for `stable_text`, which a pipe gets": lags["stable_text"],
+                "Median lag behind sherpa-onnx of a word on a terminal": lags["text"],
+                "The same once it has settled, as a pipe gets it": lags["stable_text"],
                 "Word errors on ten minutes in one file, and in pieces": (
                     f"{long['whole']:.1f}%, {long['pieces']:.1f}%"
                 ),
