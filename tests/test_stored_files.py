@@ -50,3 +50,12 @@ def test_a_list_length_network_of_version_1_opens():
     features = np.zeros((2, len(LIST_INPUTS)), np.float32)
     features[:, LIST_INPUTS.index("gap_2")] = -9, 9
     assert ListLength.load(V1 / "list-length.npz")(features).tolist() == [3, 12]
+
+
+def test_a_graph_and_a_config_of_version_2_and_weights_of_version_3_decode():
+    v2, v3, scores = V1.with_name("v2"), V1.with_name("v3"), scores_for("xyyyx")
+    decoder = leanbeam.Decoder(v2 / "graph", pruning=v3 / "pruning.npz")
+    assert (decoder.options.min_active, decoder.options.max_active) == (20, 99)
+    assert decoder.decode(scores).text == "ex why ex"
+    decoder = leanbeam.Decoder(v2 / "graph", pruning=False, config=v2 / "config.json")
+    assert (decoder.options.look_ahead, decoder.decode(scores).text) == (0.75, "ex why ex")
