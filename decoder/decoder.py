@@ -101,8 +101,8 @@ class Decoder:
             unknown_penalty=unknown_penalty,
         )
         self._task = Task().changed(hotwords, hotword_weight, grammar)
+        self._prepare()  # It checks the arrays that the next line reads.
         self._chain_check = ChainCheck.of_graph(self.graph, self.options.acoustic_scale)
-        self._prepare()
 
     @property
     def has_grammar(self) -> bool:

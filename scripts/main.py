@@ -22,7 +22,17 @@ def main() -> int:
     if program in TOOLS:
         from leanbeam.scripts.kaldi.runner import run_tool
 
-        return run_tool(program, words)
+        return _ending(run_tool(program, words))
     from leanbeam.scripts.cli import run_command
 
-    return run_command()
+    return _ending(run_command())
+
+
+def _ending(status: int) -> int:
+    """After an error, Python must not try again to write what standard output has refused."""
+    if status and sys.stdout and not sys.stdout.closed:
+        try:
+            sys.stdout.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return status

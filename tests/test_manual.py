@@ -30,6 +30,7 @@ def blocks(page):
 @pytest.fixture
 def folder(tmp_path, monkeypatch, small, spoken, en_us):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("LEANBEAM_DEVICE", "cpu")  # Parsing --device sets it.
     monkeypatch.setenv("PATH", f"{Path(LEANBEAM).parent}{os.pathsep}{os.environ['PATH']}")
     for name in ("recordings", "new-recordings", "labelled"):
         Path(name).mkdir()

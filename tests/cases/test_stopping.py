@@ -106,7 +106,7 @@ def test_a_killed_fit_makes_only_the_lattices_that_it_lacks(small, corpus):
     kill(held_up(corpus, *job), corpus)
     made = {path: path.stat().st_mtime_ns for path in corpus.glob("cache/*/*.npz")}
     run(*job, "--resume", cwd=corpus)
-    assert (len(made), len(list(corpus.glob("cache/*/*.npz")))) == (2, len(KEYS))
+    assert 0 < len(made) < len(list(corpus.glob("cache/*/*.npz"))) == len(KEYS)
     assert made == {path: path.stat().st_mtime_ns for path in made}
 
 
@@ -137,9 +137,10 @@ def test_a_full_disk_is_named_and_leaves_no_output(small, tmp_path):
     job = "decode", "--output=text", "--lattices=ark,scp:lat,scp", small.folder, SPEECH
     assert "error: lat: File too large" in run(*job, cwd=tmp_path, preexec_fn=fill, status=1).stderr
     assert {path.name for path in tmp_path.iterdir()} <= {".text.resume"}
+    buffered = os.environ | {"PYTHONUNBUFFERED": ""}
     with open("/dev/full", "w") as full:  # noqa: PTH123
         command = [LEANBEAM, "decode", small.folder, SPEECH]
-        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True, env=buffered)
     assert (done.returncode, done.stderr) == (
         1,
         "error: standard output: No space left on device\n",

@@ -1,7 +1,7 @@
 """The small stand-ins beside Kaldi's programs, with the command lines of Kaldi's scripts."""
 
 import pytest
-from support import run
+from support import LEANBEAM, run
 from support.kaldi_programs import Shell, assert_alike, paths, write_speech
 
 from leanbeam.scripts.kaldi import FASTER_THAN_KALDI, TOOLS
@@ -122,5 +122,5 @@ def test_a_table_that_breaks_its_promise_is_fatal(ours, theirs, table, asked, me
 
 def test_links_leave_to_kaldi_what_it_runs_faster(theirs, tmp_path):
     run("link-kaldi-tools", "--all", tmp_path)
-    assert "--all" in theirs(f"PATH={tmp_path}:$PATH leanbeam link-kaldi-tools {tmp_path}").stderr
+    assert "--all" in theirs(f"PATH={tmp_path}:$PATH {LEANBEAM} link-kaldi-tools {tmp_path}").stderr
     assert {path.name for path in tmp_path.iterdir()} == set(FASTER_THAN_KALDI)

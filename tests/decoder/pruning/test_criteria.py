@@ -107,7 +107,7 @@ def test_a_config_survives_its_file(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "Upgrade"),
+        ({"format_version": 99}, "Upgrade"),
         ({"depth_beam": "7"}, "depth_beam must be positive"),
         ({"depht_beam": 7}, "depht_beam is no setting"),
         ({"time_smoothing": 1}, "time_smoothing"),

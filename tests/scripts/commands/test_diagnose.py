@@ -45,13 +45,13 @@ def page(small, clip_scores, spoken, tmp_path_factory):
     lines = [["clean", *spoken["clip1"]], [HOSTILE, HOSTILE, *spoken["clip3"][1:]]]
     (folder / "text").write_text("".join(" ".join(line) + "\n" for line in lines))
     done = run("diagnose", small.folder, "<b>.npz", "text", "page.html", cwd=folder)
-    assert "outside the lexicon: 1" in done.stdout
+    assert "outside the lexicon: 4" in done.stdout  # Its marks split the word.
     return folder / "page.html"
 
 
 def test_the_page_is_self_contained_and_keeps_text_as_text(page):
     html = page.read_text()
-    assert html.count("&lt;img/src") == 2
+    assert html.count("&lt;img/src") == 1
     assert not re.search("<img|<b>|<link|https?:", html)
 
 
@@ -68,6 +68,6 @@ def test_a_browser_sorts_the_utterances_by_errors(page, tmp_path):
         (tmp_path / "clicked.html").as_uri(),
     ]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=100, check=True).stdout
-    assert re.findall(r"</th><td>(\d+)", page.read_text()) == ["0", "1"]
-    assert re.findall(r"</th><td>(\d+)", dom) == ["1", "0"]
+    assert re.findall(r"</th><td>(\d+)", page.read_text()) == ["0", "4"]
+    assert re.findall(r"</th><td>(\d+)", dom) == ["4", "0"]
     assert "<title>Diagnosis of &lt;b&gt;.npz</title>" in dom

@@ -48,7 +48,7 @@ def test_slf_files_and_drawings_stay_in_their_folder_and_can_be_rescored(folder)
     run("rescore", "--slf", "out", "--draw", "out", "graph", "ark:lat.ark", cwd=folder)
     names = sorted(path.name for path in (folder / "out").iterdir())
     assert names == ["..%2Fu.slf", "..%2Fu.svg", "v.slf", "v.svg"]
-    assert run("rescore", "-", "out", cwd=folder).stdout == "..%2Fu ZORB A HAT\nv THE CAT\n"
+    assert run("rescore", "-", "out", cwd=folder).stdout == "../u ZORB A HAT\nv THE CAT\n"
 
 
 def test_bad_lattices_are_named_and_the_others_go_on(folder):
@@ -136,7 +136,7 @@ def test_the_ctm_tools_agree_with_each_other_and_with_forced_alignment(
     done = run("align", "--format", "json", tmp_path / "graph", digit_scores, digits / "decode.txt")
     kaldis, costs = dict(Lattice.read(aligned, acoustic_scale=0.083333)), []
     for found in (f for f in map(json.loads, done.stdout.splitlines()) if f["key"] in best):
-        ours = [[f"{w['start']:.2f}", f"{w['end'] - w['start']:.2f}"] for w in found["words"]]
+        ours = [[f"{w['start']:.3f}", f"{w['end'] - w['start']:.3f}"] for w in found["words"]]
         assert ours == [row[:2] for row in best[found["key"]]]
         costs.append(found["cost"] - kaldis[found["key"]].best_path().cost)
     assert costs == pytest.approx([0] * 80, abs=0.01)
