@@ -103,17 +103,19 @@ def _saving_time(
     beams: dict[str, float], watched: Sequence[NDArray[Any]], decoder: Decoder, stopwatch: Stopwatch
 ) -> dict[str, Any]:
     """One criterion, all or none. Each has to beat the narrower beam that loses as many paths."""
-    margins = np.sort([frames["margin"].max() for frames in watched])
+    own = decoder.options.beam  # Beyond it lies only CTC's greedy path, which no beam loses.
+    margins = np.sort([f["margin"].max(initial=0, where=f["margin"] <= own) for f in watched])
     choices = [*({name: beam} for name, beam in beams.items()), beams]
 
     @cache
     def losing(count: int) -> Decoder:
         needed = float(margins[max(len(margins) - 1 - count, 0)]) + _ROUNDING
-        return with_options(decoder, beam=min(max(needed, _ROUNDING), decoder.options.beam))
+        return with_options(decoder, beam=min(max(needed, _ROUNDING), own))
 
     def pair(choice: dict[str, Any]) -> tuple[Decoder, Decoder]:
         lost = sum(any(frames[n].max() > beam for n, beam in choice.items()) for frames in watched)
-        return with_options(decoder, config=Config(**choice)), losing(lost)
+        # On new speech each threshold loses about one more than on the speech that set it.
+        return with_options(decoder, config=Config(**choice)), losing(lost + len(choice))
 
     best = stopwatch.best_of([pair(choice) for choice in choices])
     return {} if best is None else choices[best]
