@@ -18,6 +18,8 @@ from systems import SYSTEMS, WORK
 from unpushed import unpushed
 
 from leanbeam import Decoder, Graph, Pruning
+from leanbeam.decoder.decoder import with_options
+from leanbeam.formats.corpus import Utterance
 from leanbeam.training.evaluation.curves import error_at
 from leanbeam.training.evaluation.report import markdown, percent
 from leanbeam.training.pruning.evidence import POSTERIOR_SCALE, Evidence
@@ -26,7 +28,8 @@ from leanbeam.training.pruning.lattice_cache import LatticeCache
 KOREAN = SYSTEMS["ko"]
 FOLDER = WORK / "paper"
 BEAMS = {True: 8.0, False: 13.0}
-"""For the pushed graph and the other. Either loses about a fifth of the words."""
+"""For the pushed graph and the other."""
+CAPS = (1000, 3000, 6000)
 SLOPE = 2
 
 
@@ -83,15 +86,26 @@ def fit(pushed: bool) -> dict[str, Pruning]:
 def race(pushed: bool) -> list[Run]:
     graph, beam = graph_of(pushed), BEAMS[pushed]
     plain = Decoder(graph, pruning=False, min_active=0)
-    settings = at_beams(PLAIN, plain, beam + np.array([-2, -1, 0, 1] if pushed else [-3, -1.5, 0]))
+    if pushed:
+        settings, most = at_beams(PLAIN, plain, [beam - 2, beam - 1, beam, beam + 1]), None
+    else:  # A beam that lets a rare word pass lets most of the lexicon pass.
+        settings, most = (
+            [(PLAIN, with_options(plain, max_active=n, beam=beam)) for n in CAPS],
+            CAPS[1],
+        )
     for name, weights in pickle.loads((FOLDER / f"fitted-{pushed}.pickle").read_bytes()).items():
-        settings.append((name, Decoder(graph, pruning=weights, min_active=0)))
-    return run_in_turns(settings, KOREAN.speech("eval"))
+        settings.append((name, Decoder(graph, pruning=weights, min_active=0, max_active=most)))
+    return run_in_turns(settings, speech(pushed))
+
+
+def speech(pushed: bool) -> list[Utterance]:
+    return KOREAN.speech("eval")[:: 1 if pushed else 3]
 
 
 def write(docs: Path) -> None:
-    wide, rows = wide_results(KOREAN, KOREAN.speech("eval")), []
+    rows = []
     for pushed in BEAMS:
+        wide = wide_results(KOREAN, speech(pushed))
         runs = pickle.loads((FOLDER / f"runs-{pushed}.pickle").read_bytes())
         found = Comparison(runs, wide)
         print(found.grid())
