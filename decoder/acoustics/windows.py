@@ -10,8 +10,8 @@ from leanbeam.formats.audio import SPEECH_IN_DIGITAL_SILENCE, Audio
 from leanbeam.formats.errors import FileError
 
 WINDOW_SECONDS = 30.0
-"""What the network sees at once: its attention takes time and memory with the square of this."""
-CONTEXT_SECONDS = 3.0
+"""The most that the network sees at once, as the cost of attention grows with its square."""
+CONTEXT_SECONDS = 0.4
 """At a cut, the frames this near to a window's edge are taken from its neighbour instead."""
 _PROBE_SAMPLES = 10240
 """A whole number of frames, at any usual rate of them."""
@@ -48,8 +48,9 @@ class Windows:
         for block in audio.blocks(self.rate):
             samples = np.concatenate([samples, block])
             while len(samples) > window * step:
-                yield self._window(samples[: window * step], blank)[given : window - context]
-                samples, given = samples[(window - 2 * context) * step :], context
+                cut = _pause(samples, step, max(window // 6, 2 * context), window // 2, context)
+                yield self._window(samples[: (cut + context) * step], blank)[given:cut]
+                samples, given = samples[(cut - context) * step :], context
         if len(samples) >= _FEWEST_FRAMES * step and (blank is not None or np.ptp(samples) > 0):
             yield self._window(samples, blank)[given:]
 
@@ -59,6 +60,13 @@ class Windows:
             frames = np.full_like(frames, SPEECH_IN_DIGITAL_SILENCE)
             frames[:, blank] = 0
         return frames
+
+
+def _pause(samples: FloatArray, step: int, first: int, last: int, around: int) -> int:
+    """The frame in this range with the least energy around it. Networks are trained on single
+    sentences, and normalise what they hear, so they do best on pieces that are like those."""
+    heard = samples[(first - around) * step : (last + around) * step].reshape(-1, step)
+    return first + int(np.convolve(heard.var(axis=1), np.hanning(2 * around + 1), "valid").argmin())
 
 
 def log_softmax(logits: FloatArray) -> FloatArray:
