@@ -11,7 +11,6 @@ from leanbeam.decoder.acoustics import windows
 from leanbeam.decoder.acoustics.families import load_scorer
 from leanbeam.formats.audio import Audio
 from leanbeam.formats.hugging_face import is_hugging_face
-from leanbeam.training.evaluation.sweep import word_errors
 
 MODEL = "facebook/wav2vec2-base-960h"
 
@@ -86,6 +85,6 @@ def test_transcribe_runs_a_hugging_face_model(folder):
     done = run("transcribe", *options, *inputs, cwd=folder)
     speech, *others = map(json.loads, done.stdout.splitlines())
     said = lines_by_key((SPEECH / "text").read_text())["clip3"]
-    assert word_errors(said, speech["text"].split()) <= 1
+    assert speech["text"].replace(" ", "") == "".join(said).upper()  # It writes TO DAY.
     assert 0.5 < speech["words"][-1]["end"] / soundfile.info(inputs[0]).duration <= 1
     assert [other["text"] for other in others] == ["", ""]

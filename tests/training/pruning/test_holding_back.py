@@ -59,10 +59,10 @@ def test_a_goal_that_the_speech_is_too_little_for_is_not_called_met(small, clip_
     assert "too little speech" in caplog.text
 
 
-def test_fit_stops_when_more_speech_is_the_same_speech(small, clip_scores, monkeypatch):
+def test_fit_stops_once_it_has_speech_enough_for_its_weights(small, clip_scores, monkeypatch):
     monkeypatch.setattr(survey, "_FIRST_CHECK_SECONDS", 15)
     speech = {f"{n}-{key}": scores for n in range(24) for key, scores in clip_scores.items()}
     monkeypatch.setattr(survey, "_CHOOSING_SECONDS", 0)
-    report = leanbeam.fit(small, speech).report
+    report = leanbeam.fit(small, speech, features="crowd").report
     assert report["stopped"]
     assert report["utterances"] < 140
