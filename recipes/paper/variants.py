@@ -53,6 +53,9 @@ VARIANTS = {
     "5 minutes": Variant(every=16),
     "Frame-averaged risk": Variant(risk="frame"),
     "ζ a sixteenth": Variant(prior=0.25),
+    "ζ a 256th": Variant(prior=1 / 64),
+    "… with frame-averaged risk": Variant(risk="frame", prior=1 / 64),
+    "… with 21 minutes": Variant(every=4, prior=1 / 64),
     "ζ 16 times": Variant(prior=64),
     "`arc` alone": Variant(("arc",)),
     "`node` alone": Variant(("node",)),
@@ -87,7 +90,7 @@ def race(pushed: bool) -> list[Run]:
     graph, beam = graph_of(pushed), BEAMS[pushed]
     plain = Decoder(graph, pruning=False, min_active=0)
     if pushed:
-        settings, most = at_beams(PLAIN, plain, [beam - 2, beam - 1, beam, beam + 1]), None
+        settings, most = at_beams(PLAIN, plain, [beam - 1, beam, beam + 1, beam + 2]), None
     else:  # A beam that lets a rare word pass lets most of the lexicon pass.
         settings, most = (
             [(PLAIN, with_options(plain, max_active=n, beam=beam)) for n in CAPS],
