@@ -22,7 +22,7 @@ SHIPPED = Path(__file__).parents[1] / "en-us.npz"
 LEAST_ACTIVE, MOST_ACTIVE = 20, 7000
 """With a bigram's look-ahead, whose few hypotheses are worth as much as Kaldi's 200."""
 _CHAIN_OFFSETS = (0.3, 0.9, -0.2, 0.3, 1.4, 1.1)
-"""For each Position, and for arcs without input. Chosen on the tune sets of two chain models, and
+"""For each Position, and for arcs without input. Rounded from fits on two chain models, and
 raised alike until a beam is about as accurate with them as without."""
 _FORMAT = "leanbeam pruning"
 _FORMAT_VERSION = 3
