@@ -36,13 +36,6 @@ class Automaton:
     def sources(self) -> IntArray:
         return np.repeat(np.arange(self.num_states, dtype=np.int32), np.diff(self.first_arc))
 
-    def arcs_from(self, states: IntArray) -> tuple[IntArray, IntArray]:
-        """The numbers of these states' arcs, one state after another, and how many each has."""
-        first = self.first_arc[states]
-        counts = self.first_arc[states + 1] - first
-        shifts = np.repeat(first - np.cumsum(counts) + counts, counts)
-        return shifts + np.arange(len(shifts)), counts
-
     def without_impossible_arcs(self) -> "Automaton":
         """OpenFst's determinisation divides by an infinite cost, and may then never end."""
         return self.keeping(self.arcs["cost"] < np.inf)

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from leanbeam.formats.arrays import IntArray
+from leanbeam.formats.arrays import IntArray, ranges
 from leanbeam.formats.openfst import Automaton
-from leanbeam.graphs.hmms import Hmms
+from leanbeam.graphs.hmms import Hmms, phone_groups
 
 # As in core/graph/hmm_bigram.hpp.
 LOOP = np.dtype([("unit", "<i4"), ("phone", "<i4"), ("stay", "<f4")])
@@ -26,7 +26,7 @@ class HmmBigram(NamedTuple):
 
 def hmm_bigram(fst: Automaton, hmms: Hmms) -> HmmBigram:
     """Counted on random walks through the graph, so it needs no speech."""
-    phone, stay = phone_groups(hmms), np.exp(-hmms.transitions[hmms.topology, 0, 0].clip(min=0))
+    phone, stay = _phone_of_hmm(hmms), np.exp(-hmms.transitions[hmms.topology, 0, 0].clip(min=0))
     unit = np.where(stay > 0, hmms.units[:, 0], 0).astype(np.int64)
     _, sample, loop_of_hmm = np.unique(phone << 32 | unit, return_index=True, return_inverse=True)
     loops = np.empty(len(sample), LOOP)
@@ -44,15 +44,10 @@ def hmm_bigram(fst: Automaton, hmms: Hmms) -> HmmBigram:
     return HmmBigram(loop_of_hmm.astype(np.int32), loops, entries)
 
 
-def phone_groups(hmms: Hmms) -> NDArray[np.int64]:
-    """For each HMM. Phones that share a unit differ by stress or position, and count as one."""
-    phone = np.unique(hmms.phone, return_inverse=True)[1]
+def _phone_of_hmm(hmms: Hmms) -> NDArray[np.int64]:
+    phones, phone = np.unique(hmms.phone, return_inverse=True)
     unit = np.unique(hmms.entry_unit, return_inverse=True)[1]
-    group, by_unit = np.arange(len(phone)), np.full(len(unit), len(phone))
-    for _ in range(2):
-        np.minimum.at(by_unit, unit[1:], group[phone[1:]])
-        np.minimum.at(group, phone[1:], by_unit[unit[1:]])
-    return np.asarray(np.unique(group[phone], return_inverse=True)[1], np.int64)
+    return phone_groups(len(phones), phone[1:], unit[1:])[phone].astype(np.int64)
 
 
 def _walk(fst: Automaton) -> tuple[IntArray, IntArray]:
@@ -64,7 +59,8 @@ def _walk(fst: Automaton) -> tuple[IntArray, IntArray]:
         stuck = fst.first_arc[states] == fst.first_arc[states + 1]
         states[stuck], last[stuck] = fst.start, 0
         distinct, place = np.unique(states, return_inverse=True)
-        numbers, counts = fst.arcs_from(distinct)
+        first, end = fst.first_arc[distinct], fst.first_arc[distinct + 1]
+        numbers, counts = ranges(first, end)[1], end - first
         if not counts.all() or (looked_at := looked_at + len(numbers)) > _MOST_ARCS:
             break
         costs, ends = fst.arcs["cost"][numbers].astype(float).clip(-1e4, 1e4), np.cumsum(counts)

@@ -68,3 +68,13 @@ class Hmms:
         lasting = durations > 0
         labels[(np.cumsum(durations) - durations)[lasting]] = self.frame_labels[inputs[lasting], 0]
         return labels
+
+
+def phone_groups(phones: int, phone: IntArray, unit: IntArray) -> IntArray:
+    """For each phone, given pairs of a phone and a unit that it reads. Phones that share a unit
+    differ only by stress or position, and count as one."""
+    group, by_unit = np.arange(phones), np.full(unit.max(initial=0) + 1, phones)
+    for _ in range(2):
+        np.minimum.at(by_unit, unit, group[phone])
+        np.minimum.at(group, phone, by_unit[unit])
+    return np.unique(group, return_inverse=True)[1]

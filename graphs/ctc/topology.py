@@ -9,18 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from leanbeam.formats.arrays import IntArray
+from leanbeam.formats.arrays import IntArray, ranges
 from leanbeam.formats.openfst import ARC, Automaton
 from leanbeam.graphs.ctc.alphabet import LETTERS, Alphabet
 
 _GROUPS = 8
 _MOST_COPIED = 2000
-
-
-def _ranges(first: IntArray, end: IntArray) -> tuple[IntArray, IntArray]:
-    """For each item of these ranges: which of them it belongs to, and its position."""
-    owner = np.repeat(np.arange(len(first)), end - first)
-    return owner, np.arange(len(owner)) + (end - np.cumsum(end - first))[owner]
 
 
 class _Edges:
@@ -37,11 +31,11 @@ class _Edges:
         self, sources: IntArray, other: "_Edges", theirs: IntArray
     ) -> tuple[IntArray, IntArray, IntArray]:
         """For each two edges with the same letter: their pair of sources, ours and theirs."""
-        pair, edge = _ranges(self.first[sources], self.first[sources + 1])
+        pair, edge = ranges(self.first[sources], self.first[sources + 1])
         wanted = theirs[pair] * LETTERS + self._keys[edge] % LETTERS
         found = np.searchsorted(other._keys, wanted)
         hit = np.flatnonzero(other._keys.take(found, mode="clip") == wanted)
-        which, match = _ranges(found[hit], np.searchsorted(other._keys, wanted[hit], "right"))
+        which, match = ranges(found[hit], np.searchsorted(other._keys, wanted[hit], "right"))
         return pair[hit[which]], edge[hit[which]], match
 
 
@@ -70,7 +64,7 @@ def group_letters(spelt: Automaton, alphabet: Alphabet) -> Automaton:
         sources, nodes = sources[owner], np.r_[edge, other_edge] + 1
         paths["cost"] += before["cost"]
         paths["word"] += before["word"]  # A token lies within one word, so at most one is set.
-        whole, label = _ranges(first_label[nodes], first_label[nodes + 1])
+        whole, label = ranges(first_label[nodes], first_label[nodes + 1])
         found.append(paths[whole])
         found[-1]["input"] = labels[label]
         found_sources.append(sources[whole])
@@ -109,7 +103,7 @@ def add_blanks(
     siblings, first_arc = np.bincount(original)[original], graph.first_arc
     are_many = (siblings > 3) & (siblings * np.diff(first_arc)[original] > _MOST_COPIED)
     few, many = np.flatnonzero(~are_many), np.flatnonzero(are_many)
-    twin, arc = _ranges(first_arc[original[few]], first_arc[original[few] + 1])
+    twin, arc = ranges(first_arc[original[few]], first_arc[original[few] + 1])
     allowed = tokens[arc] != barred[few[twin]]
     copies.sources.append(states + few[twin[allowed]])
     copies.arcs.append(graph.arcs[arc[allowed]])

@@ -14,7 +14,7 @@ from leanbeam.formats.errors import MismatchError
 from leanbeam.formats.kaldi.lang import BOUNDARIES
 from leanbeam.formats.kaldi.transition_model import TransitionModel
 from leanbeam.graphs.graph import Graph
-from leanbeam.graphs.hmms import STAGES, Hmms, Position
+from leanbeam.graphs.hmms import STAGES, Hmms, Position, phone_groups
 from leanbeam.graphs.parts import Settings
 
 _MOST_PHONES = 100  # The look-ahead's work grows with their square.
@@ -55,19 +55,12 @@ def kaldi_hmms(
 
 
 def _stages(model: TransitionModel, ids: IntArray) -> IntArray:
-    """Empty unless the model has few phones, of three states or more.
-
-    Phones that share a pdf differ only by stress or position, and count as one.
-    """
+    """Empty unless the model has few phones, of three states or more."""
     every = model.transitions[1:]
     phones, phone = np.unique(every["phone"], return_inverse=True)
     states = np.array([len(model.topology[number]) - 1 for number in phones.tolist()])
-    group, by_pdf = np.arange(len(phones)), np.full(model.num_pdfs, len(phones))
-    for _ in range(2):
-        np.minimum.at(by_pdf, every["pdf"], group[phone])
-        np.minimum.at(group, phone, by_pdf[every["pdf"]])
-    groups, group = np.unique(group, return_inverse=True)
-    if states.min() < STAGES - 1 or len(groups) > _MOST_PHONES:
+    group = phone_groups(len(phones), phone, every["pdf"])
+    if states.min() < STAGES - 1 or group.max() >= _MOST_PHONES:
         return np.zeros(0, np.int32)
     state = (every["hmm_state"] > 0).astype(int) + (every["hmm_state"] == states[phone] - 1)
     return np.asarray(np.r_[0, group[phone] * STAGES + state][ids], np.int32)

@@ -2,14 +2,7 @@
 
 import numpy as np
 
-from leanbeam.formats.arrays import FloatArray, IntArray
-
-
-def ranges(first: IntArray, end: IntArray) -> tuple[IntArray, IntArray]:
-    """For each item of these ranges: which of them it belongs to, and its position."""
-    counts = end - first
-    owner = np.repeat(np.arange(len(first)), counts)
-    return owner, np.arange(len(owner)) + (end - np.cumsum(counts))[owner]
+from leanbeam.formats.arrays import FloatArray, IntArray, ranges
 
 
 def matches(keys: IntArray, wanted: IntArray) -> tuple[IntArray, IntArray]:

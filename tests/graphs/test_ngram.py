@@ -5,35 +5,22 @@ import numpy as np
 import pocketsphinx
 import pytest
 from support import kenlm_model, random_arpa
+from support.language_models import kenlm_scores, word_scorer
 
-from leanbeam.decoder.histories import core_history
 from leanbeam.formats.errors import FileError
 from leanbeam.formats.lm.reading import read_language_model
 from leanbeam.formats.sphinx_model import SphinxModel
-from leanbeam.graphs.ngram import compile_ngram
+from leanbeam.graphs.lm.model import LanguageModel
 
 
 def scorer(path, order=None):
-    """Gives log10 P of each word of a sentence, and of its end."""
-    tables = read_language_model(path)
-    ngram = compile_ngram(tables, order)
-    compiled, numbers = core_history(ngram), {word: i for i, word in enumerate(tables.vocabulary)}
-
-    def score(words):
-        history, scores = ngram.start, []
-        for word in [*words, "</s>"]:
-            cost, history = compiled.score(history, [numbers.get(word, numbers.get("<unk>"))])
-            scores.append(-cost / math.log(10))
-        return scores
-
-    return score
+    return word_scorer(LanguageModel.of_tables(read_language_model(path), order))
 
 
 def assert_equals_kenlm(path, sentences):
     ours, theirs = scorer(path), kenlm_model(path)
     for words in sentences:
-        expected = [score for score, _, _ in theirs.full_scores(" ".join(words))]
-        assert ours(words) == pytest.approx(expected, abs=1e-5)
+        assert ours(words) == pytest.approx(kenlm_scores(theirs, words), abs=1e-5)
 
 
 @pytest.mark.parametrize("order", range(2, 7))

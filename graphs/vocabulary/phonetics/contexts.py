@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from leanbeam.formats.arrays import BoolArray, IntArray
+from leanbeam.formats.arrays import BoolArray, IntArray, ranges
 from leanbeam.formats.openfst import Automaton
 from leanbeam.graphs.hmms import Hmms, Position
 from leanbeam.graphs.vocabulary.phonetics.phones import (
@@ -20,7 +20,7 @@ from leanbeam.graphs.vocabulary.phonetics.phones import (
     phone_number,
     position_of,
 )
-from leanbeam.graphs.vocabulary.rows import pair, ranges, unpair
+from leanbeam.graphs.vocabulary.rows import pair, unpair
 
 Sets = NDArray[np.uint64]
 """Sets of phones, one in each row, as bits."""

@@ -8,10 +8,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from leanbeam.formats.arrays import FloatArray, IntArray
+from leanbeam.formats.arrays import FloatArray, IntArray, ranges
 from leanbeam.formats.writing import lower
 from leanbeam.graphs.vocabulary.phonetics.graphones import Runs, align
-from leanbeam.graphs.vocabulary.rows import as_text, code_points, pair, ranges, ranks, unpair
+from leanbeam.graphs.vocabulary.rows import as_text, code_points, pair, ranks, unpair
 
 Guess = tuple[tuple[int, ...], float]
 """Base phones, and their cost beyond the best guess."""

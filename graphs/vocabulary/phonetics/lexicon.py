@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from leanbeam.formats.arrays import FloatArray, IntArray
+from leanbeam.formats.arrays import FloatArray, IntArray, ranges
 from leanbeam.graphs.hmms import Position
 from leanbeam.graphs.vocabulary.phonetics.phones import (
     ENDS_WORD,
@@ -15,7 +15,7 @@ from leanbeam.graphs.vocabulary.phonetics.phones import (
     PhoneArcs,
     position_of,
 )
-from leanbeam.graphs.vocabulary.rows import as_text, cheapest, pair, ranges, unpair
+from leanbeam.graphs.vocabulary.rows import as_text, cheapest, pair, unpair
 
 PATH = np.dtype(
     [
