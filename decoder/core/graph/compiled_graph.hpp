@@ -66,7 +66,7 @@ class CompiledGraph {
   const CostOptions costs;
 
   CompiledGraph(const GraphArrays& graph, std::span<const float> offsets, CostOptions options)
-      : arrays(graph), costs(options) {
+      : arrays(graph), costs(options), stores_bodies_(needs_bodies(graph, offsets)) {
     arrays.check();
     const FstArrays& fst = arrays.fst;
     require(offsets.size() == fst.arcs.size(), "there must be one offset for each arc");
@@ -96,8 +96,21 @@ class CompiledGraph {
   size_t num_states() const { return state_arcs_.size(); }
   const StateArcs& state_arcs(StateId state) const { return state_arcs_[state]; }
 
-  const ArcBody& body(ArcId id) const {
-    return size_t(id) < base_bodies_.size() ? base_bodies_[id] : bodies_[id - base_bodies_.size()];
+  [[gnu::always_inline]] ArcBody body(ArcId id) const {
+    if (size_t(id) < base_bodies_.size()) return base_bodies_[id];
+    const auto arcs = arrays.fst.arcs;
+    if (size_t(id) >= arcs.size()) return bodies_[id - arcs.size()];
+    const Arc& arc = arcs[id];
+    const float cost = arc.cost + (arc.word ? costs.word_penalty : 0);
+    return {cost, 0, arc.word, arc.target, kAllUnits, arc.input, Region::kLexicon};
+  }
+
+  void prefetch_body(ArcId id) const {
+    if (size_t(id) < base_bodies_.size()) {
+      __builtin_prefetch(&base_bodies_[id]);
+    } else if (size_t(id) < arrays.fst.arcs.size()) {
+      __builtin_prefetch(&arrays.fst.arcs[id]);
+    }
   }
 
   std::span<const ArcHead> epsilons(StateId state) const {
@@ -123,6 +136,14 @@ class CompiledGraph {
   }
 
  private:
+  // Without weights, a static graph's own arcs say all that a body does, and are read in place.
+  // That saves two fifths of its memory.
+  static bool needs_bodies(const GraphArrays& graph, std::span<const float> offsets) {
+    const auto is_set = [](float cost) { return cost != 0; };
+    return graph.is_ctc() || !graph.ctc.regions.empty() || std::ranges::any_of(offsets, is_set) ||
+           std::ranges::any_of(graph.words.unigram_costs, is_set);
+  }
+
   // For each state, the phone that paths begin next, or the number of phones if there is a choice.
   // Each round sees through one more arc that begins none. The first states' are `known`.
   std::vector<int32_t> find_next_phones(const FstArrays& fst,
@@ -160,13 +181,14 @@ class CompiledGraph {
     const Region region =
         in_range(arc.target, regions.size()) ? regions[arc.target] : Region::kLexicon;
     const int32_t first_unit = arc.input ? arrays.hmms.entry_unit[arc.input] : kNone;
-    bodies_.push_back({cost, offset, arc.word, arc.target, kAllUnits, arc.input, region});
+    if (stores_bodies_)
+      bodies_.push_back({cost, offset, arc.word, arc.target, kAllUnits, arc.input, region});
     heads_.push_back({estimate + offset, first_unit, cell, id});
   }
 
   // States point into these vectors, so they must never move.
   void reserve(size_t arcs) {
-    bodies_.reserve(arcs);
+    if (stores_bodies_) bodies_.reserve(arcs);
     heads_.reserve(arcs);
   }
 
@@ -183,8 +205,9 @@ class CompiledGraph {
 
   void index_ctc_units();
 
+  bool stores_bodies_ = true;
   Table<ArcBody> bodies_;  // In the order of the arcs; only the added ones if any are.
-  std::span<const ArcBody> base_bodies_;  // Those of `arrays`.
+  std::span<const ArcBody> base_bodies_;  // Those of `arrays`, if they are stored.
   Table<ArcHead> heads_;
   std::vector<uint8_t> unit_bits_;
   Table<StateArcs> state_arcs_;

@@ -62,7 +62,7 @@ CompiledGraph::CompiledGraph(const CompiledGraph& base, const Overlay& added)
       }
       const Cell cell = arrays.cell(arc.input, next_phone[arc.target]);
       arc.target = merged_state(added, arc.target, base.num_states());
-      add(arc, ArcId(base_bodies_.size()) + id, added.offsets[id], cell);
+      add(arc, ArcId(arrays.fst.arcs.size()) + id, added.offsets[id], cell);
     }
     state_arcs_[own] = sorted_from(first, entry_phone);
   }

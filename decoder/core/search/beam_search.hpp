@@ -219,7 +219,7 @@ class BeamSearch final : public Search {
     });
     for (size_t i = 0; i < candidates.size(); ++i) {
       const size_t later = std::min(i + kPrefetch, candidates.size() - 1);
-      __builtin_prefetch(&graph_.body(candidates[later].head->arc));
+      graph_.prefetch_body(candidates[later].head->arc);
       const auto [node, head] = candidates[i];
       const float acoustic_cost = unit_cost(head->first_unit);
       if (head->estimate + acoustic_cost + ahead_.from(head->cell) <= allowance(*node) &&

@@ -51,7 +51,7 @@ class Boundary {
       round_.swap(queue_);
       queue_.clear();
       for (int32_t position : round_) {
-        __builtin_prefetch(&graph_.body(graph_.state_arcs(nodes[position].state).first->arc));
+        graph_.prefetch_body(graph_.state_arcs(nodes[position].state).first->arc);
       }
       for (int32_t position : round_) take_epsilons(position, beam);
     }
