@@ -13,6 +13,7 @@ import os
 import random
 import resource
 import shutil
+import signal
 import sys
 import time
 import traceback
@@ -25,7 +26,7 @@ from fuzz.targets import TARGETS
 
 import leanbeam
 
-HANG_SECONDS, MOST_BYTES = 30, 3 << 30
+HANG_CPU_SECONDS, STALL_SECONDS, MOST_BYTES = 20, 3600, 3 << 30
 
 
 def cases(parser, folder, seed):
@@ -65,9 +66,11 @@ def main(parser, seconds, root, seed=1):
     if "asan" not in os.environ.get("LD_PRELOAD", ""):  # That reserves terabytes.
         resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, MOST_BYTES))
     faulthandler.enable()
+    faulthandler.register(signal.SIGPROF, chain=True)
     seen, tried = set(), itertools.count(1)
     for path, fault in cases(parser, root / parser, seed):
-        faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
+        signal.setitimer(signal.ITIMER_PROF, HANG_CPU_SECONDS)  # A busy machine is no hang.
+        faulthandler.dump_traceback_later(STALL_SECONDS, exit=True)
         number = next(tried)
         if fault:
             frames = [f for f in traceback.extract_tb(fault.__traceback__) if "leanbeam" in f[0]]
