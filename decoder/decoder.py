@@ -80,6 +80,8 @@ class Decoder:
             beam = defaults.beam if pruning else config.beam or defaults.beam
         if min_active is None:
             min_active = defaults.min_active
+        if min_active is None:  # Weights may leave it to the graph.
+            min_active = self.graph.settings.min_active
         if max_active is None:
             max_active = config.max_active or (self.pruning.max_active if self.pruning else None)
         if token_beam is None:
@@ -92,7 +94,7 @@ class Decoder:
             crowd=self.pruning.crowd if self.pruning else Crowd(),
             rival=self.pruning.rival if self.pruning else 0.0,
             config=config,
-            min_active=self.graph.settings.min_active if min_active is None else min_active,
+            min_active=min_active,
             max_active=max_active,
             lattice_beam=lattice_beam,
             token_beam=token_beam,
