@@ -4,7 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from functools import partial
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -75,14 +75,21 @@ def map_corpus(
     memo: Memo[U, T] | None = None,
 ) -> Generator[tuple[U, T], None, None]:
     """Each utterance with what `work` made of it. One that fails is reported and left out."""
-    attempt = partial(_attempt, work)
-    with _threads(attempt, workers) if isinstance(workers, int) else workers.pool(attempt) as pool:
-        outcomes = _in_order(corpus, pool, memo)
+    with closing(attempts(work, corpus, workers, memo)) as outcomes:
         for utterance, outcome in progress.track(task, outcomes, like=corpus):
             if isinstance(outcome, Error):
                 progress.fail(outcome)
             else:
                 yield utterance, outcome
+
+
+def attempts(
+    work: Callable[[U], T], corpus: Iterable[U], workers: Workers, memo: Memo[U, T] | None = None
+) -> Generator[tuple[U, T | Error], None, None]:
+    """Each utterance in order, with what `work` made of it or the error that it raised."""
+    attempt = partial(_attempt, work)
+    with _threads(attempt, workers) if isinstance(workers, int) else workers.pool(attempt) as pool:
+        yield from _in_order(corpus, pool, memo)
 
 
 def _attempt(work: Callable[[U], T], utterance: U) -> T | Error:

@@ -5,7 +5,9 @@ TOOLS = (
     "apply-cmvn",
     "compute-wer",
     "gmm-latgen-faster",
+    "gmm-latgen-faster-parallel",
     "latgen-faster-mapped",
+    "latgen-faster-mapped-parallel",
     "lattice-1best",
     "lattice-add-penalty",
     "lattice-align-words",
@@ -23,12 +25,9 @@ TOOLS = (
     "nbest-to-ctm",
     "nbest-to-linear",
     "nnet3-latgen-faster",
+    "nnet3-latgen-faster-parallel",
     "online2-wav-nnet3-latgen-faster",
 )
-FASTER_THAN_KALDI = (
-    "gmm-latgen-faster",
-    "latgen-faster-mapped",
-    "nnet3-latgen-faster",
-    "online2-wav-nnet3-latgen-faster",
-)
+"""One that ends in -parallel is another name for the one without."""
+FASTER_THAN_KALDI = tuple(tool for tool in TOOLS if "latgen" in tool)
 """The others spend longer starting Python than Kaldi's spend on a job of the usual size."""

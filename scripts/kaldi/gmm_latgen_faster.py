@@ -1,6 +1,9 @@
+from typing import Annotated
+
 from leanbeam.decoder.acoustics.kaldi.gmm import GmmScorer
 from leanbeam.formats.kaldi.gmm import read_gmm_model
-from leanbeam.scripts.kaldi.latgen import AllowPartial, generate
+from leanbeam.scripts.kaldi.latgen import JobOptions, generate
+from leanbeam.scripts.kaldi.runner import NO_EFFECT
 from leanbeam.scripts.kaldi.search import Options, Search
 
 
@@ -13,7 +16,8 @@ def main(
     alignments_wspecifier: str = "",
     *,
     options: Options,
-    allow_partial: AllowPartial = False,
+    job: JobOptions,
+    log_sum_exp_prune: Annotated[float, NO_EFFECT] = 0.0,
 ) -> bool:
     """Decode features into lattices with a GMM model.
 
@@ -23,5 +27,4 @@ def main(
     outputs = lattice_wspecifier, words_wspecifier, alignments_wspecifier
     model, mixtures = read_gmm_model(model_in)
     search, score = Search(model, options), GmmScorer(mixtures).on_demand
-    inputs = fst_in, features_rspecifier
-    return generate(search, lambda _, features: score(features), inputs, outputs, allow_partial)
+    return generate(search, job, lambda _: score, (fst_in, features_rspecifier), outputs)

@@ -1,5 +1,7 @@
+import numpy as np
+
 from leanbeam.formats.kaldi.transition_model import read_transition_model
-from leanbeam.scripts.kaldi.latgen import AllowPartial, generate
+from leanbeam.scripts.kaldi.latgen import JobOptions, generate
 from leanbeam.scripts.kaldi.search import Options, Search
 
 
@@ -12,7 +14,7 @@ def main(
     alignments_wspecifier: str = "",
     *,
     options: Options,
-    allow_partial: AllowPartial = False,
+    job: JobOptions,
 ) -> bool:
     """Decode log-likelihoods of pdfs into lattices.
 
@@ -21,5 +23,4 @@ def main(
     """
     outputs = lattice_wspecifier, words_wspecifier, alignments_wspecifier
     search = Search(read_transition_model(trans_model_in), options)
-    inputs = fst_in, loglikes_rspecifier
-    return generate(search, lambda _, scores: scores, inputs, outputs, allow_partial)
+    return generate(search, job, lambda _: np.asarray, (fst_in, loglikes_rspecifier), outputs)

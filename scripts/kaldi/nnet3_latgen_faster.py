@@ -1,4 +1,5 @@
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import Annotated
 
 from leanbeam.formats.arrays import FloatArray
@@ -6,7 +7,7 @@ from leanbeam.formats.errors import OptionError, SearchError
 from leanbeam.formats.kaldi.lookup import Lookup, SpeakerLookup
 from leanbeam.formats.kaldi.matrices import MATRIX
 from leanbeam.formats.kaldi.values import VECTOR
-from leanbeam.scripts.kaldi.latgen import AllowPartial, generate
+from leanbeam.scripts.kaldi.latgen import JobOptions, Scoring, generate
 from leanbeam.scripts.kaldi.nnet3 import FramesPerChunk, NetworkOptions, read_model
 from leanbeam.scripts.kaldi.runner import NO_EFFECT
 from leanbeam.scripts.kaldi.search import Options, Search
@@ -21,7 +22,7 @@ def main(
     alignments_wspecifier: str = "",
     *,
     options: Options,
-    allow_partial: AllowPartial = False,
+    job: JobOptions,
     network_options: NetworkOptions,
     frames_per_chunk: FramesPerChunk = 50,
     ivectors: Annotated[str, "A table with an i-vector for each utterance or speaker"] = "",
@@ -48,15 +49,16 @@ def main(
         elif ivectors:
             table = stack.enter_context(closing(SpeakerLookup(ivectors, VECTOR, utt2spk)))
 
-        def score(key: str, features: FloatArray) -> FloatArray:
-            if table is None:
-                return network.run(features)
-            if (found := table.get(key)) is None:
+        def with_ivectors(found: FloatArray | None, features: FloatArray) -> FloatArray:
+            if found is None:
                 raise SearchError("there is no iVector for it.")
             if ivectors:
                 return network.run(features, found)
             return network.run_in_chunks(features, found, online_ivector_period, frames_per_chunk)
 
+        def scoring(key: str) -> Scoring:
+            return network.run if table is None else partial(with_ivectors, table.get(key))
+
         inputs = fst_in, features_rspecifier
         outputs = lattice_wspecifier, words_wspecifier, alignments_wspecifier
-        return generate(Search(model, options), score, inputs, outputs, allow_partial)
+        return generate(Search(model, options), job, scoring, inputs, outputs)

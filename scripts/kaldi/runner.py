@@ -132,7 +132,8 @@ def _usage(tool: str, main: Callable[..., Any], options: Mapping[str, _Option]) 
 
 
 def _call(tool: str, words: list[str]) -> int:
-    main = import_module(f"leanbeam.scripts.kaldi.{tool.replace('-', '_')}").main
+    file = tool.removesuffix("-parallel").replace("-", "_")
+    main = import_module(f"leanbeam.scripts.kaldi.{file}").main
     options = _options(main) | _options(_Standard)
     count = next((i for i, w in enumerate(words) if w == "--" or w[:2] != "--"), len(words))
     settings, arguments = words[:count], words[count + (words[count:][:1] == ["--"]) :]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support import LEANBEAM
 from support.kaldi_programs import Shell, assert_alike, paths, write_speech
 from support.tiny_nnet3 import online_options
 
@@ -13,6 +14,7 @@ NNET3 = (
     "--extra-right-context=0 --extra-left-context-initial=-1 --extra-right-context-final=-1 "
     "--minimize=false --acoustic-scale=1.0 --allow-partial=true"
 )
+THREADED_NNET3 = NNET3.replace(" ", "-parallel --num-threads=4 ", 1)
 NARROW = "--beam=3 --lattice-beam=0.1"
 
 
@@ -42,8 +44,9 @@ def chain(kaldi, data, tmp_path_factory):
     return both(shell)
 
 
-def test_nnet3_decode_sh(chain):
-    line = f"{NNET3} {BEAMS} --beam=11 --max-active=99999 --word-symbol-table=graph/words.txt "
+@pytest.mark.parametrize("tool", [NNET3, THREADED_NNET3], ids=["alone", "threads"])
+def test_nnet3_decode_sh(chain, tool):
+    line = f"{tool} {BEAMS} --beam=11 --max-active=99999 --word-symbol-table=graph/words.txt "
     line += "final.mdl graph/HCLG.fst 'ark,s,cs:cat features |' 'ark:|cat > out'"
     assert_same_paths(chain, line)
 
@@ -72,6 +75,9 @@ def gmm(kaldi, digits, digit_features, tmp_path_factory):
     "line",
     [
         "gmm-latgen-faster {} ark:features ark:out",
+        "gmm-latgen-faster-parallel --num-threads=2 {} ark:features ark:out",
+        "gmm-compute-likes final.mdl ark:features ark:- |"
+        "latgen-faster-mapped-parallel --num-threads=2 {} ark:- ark:out",
         "gmm-compute-likes final.mdl ark:features ark:- | latgen-faster-mapped {} ark:- ark:out",
         "gmm-latgen-faster --determinize-lattice=false {} ark:features ark:- |"
         "lattice-determinize-pruned --acoustic-scale=0.083333 --beam=6 ark:- ark:out",
@@ -80,6 +86,22 @@ def gmm(kaldi, digits, digit_features, tmp_path_factory):
 def test_decode_sh_and_decode_fmllr_sh(gmm, line):
     options = f"{BEAMS} --acoustic-scale=0.083333 --allow-partial=true final.mdl HCLG.fst"
     assert_same_paths(gmm, line.format(options), scale=0.083333, tolerance=0.05)
+
+
+def test_decode_sh_and_its_diagnostics_with_a_folder_from_a_tree(gmm):
+    ours, theirs = gmm
+    ours(f"{LEANBEAM} build-graph --tree tree --transition-model final.mdl --lang . folder")
+    line = f"gmm-latgen-faster-parallel --num-threads=2 {BEAMS} --acoustic-scale=0.083333 "
+    line += "final.mdl {} ark:features ark:out"
+    phones = "lattice-best-path --acoustic-scale=0.083333 ark:out ark,t:words ark:- |"
+    phones += "ali-to-phones final.mdl ark:- ark,t:- | cat - words"
+    found = []
+    for shell, graph in ((ours, "folder/HCLG.fst"), (theirs, "HCLG.fst")):
+        shell(line.format(graph))
+        found.append(theirs(phones).stdout)
+    assert_alike(*found)
+    assert theirs("cat folder/phones/silence.csl").stdout == "1\n"
+    theirs("diff <(grep -v '^#' folder/phones.txt | xargs) <(grep -v '^#' phones.txt | xargs)")
 
 
 def test_align_fmllr_lats_sh_keeps_each_way_to_say_the_words(gmm):
@@ -122,14 +144,16 @@ def korean(kaldi, data, vosk_model, tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "options",
+    "tool",
     [
-        "--online-ivectors=ark:ivectors --online-ivector-period=10",
-        "--ivectors=ark:last --utt2spk=ark:utt2spk",
+        f"{NNET3} --online-ivectors=ark:ivectors --online-ivector-period=10",
+        f"{THREADED_NNET3} --online-ivectors=ark:ivectors --online-ivector-period=10",
+        f"{NNET3} --ivectors=ark:last --utt2spk=ark:utt2spk",
     ],
+    ids=["online", "threads", "by speaker"],
 )
-def test_nnet3_decode_sh_with_ivectors(korean, options):
-    line = f"{NNET3} {NARROW} {options} final.mdl loop.fst ark:mfcc ark:out"
+def test_nnet3_decode_sh_with_ivectors(korean, tool):
+    line = f"{tool} {NARROW} final.mdl loop.fst ark:mfcc ark:out"
     assert_same_paths(korean, line, count=1)
 
 

@@ -137,6 +137,7 @@ def kaldi_tools(folder):
             out,
         ),
     }
+    arguments |= {tool: arguments[tool.removesuffix("-parallel")] for tool in TOOLS}
     users = dict.fromkeys(("stats", "speakers"), ("apply-cmvn",)) | {
         "features": ("add-deltas", "apply-cmvn", "gmm-latgen-faster"),
         "ivectors": ("nnet3-latgen-faster",),

@@ -148,7 +148,7 @@ def test_broken_input_is_named_and_finished_lattices_are_kept(shell, tmp_path, s
 
 @pytest.mark.parametrize("tool", TOOLS)
 def test_help_shows_an_example(tool):
-    assert f"Example: {tool} " in run(tool, "--help").stderr
+    assert f"Example: {tool.removesuffix('-parallel')} " in run(tool, "--help").stderr
 
 
 def test_links_never_replace_another_program(tmp_path):
@@ -163,6 +163,19 @@ def chain(tmp_path):
     build_graph(**write_system(tmp_path), lm=tmp_path / "lm.arpa").save(tmp_path / "graph")
     kaldiio.save_ark(str(tmp_path / "scores"), {"a": scores_for("xyyy"), "b": scores_for("y")[:1]})
     return tmp_path
+
+
+def test_threads_keep_the_order_the_warnings_and_what_came_before_a_fatal_error(shell, chain):
+    scores = {f"u{n:02}": scores_for("xyyy" * (20 - n)) for n in range(20)}
+    scores |= {"u05": scores_for("y")[:1], "u15": np.zeros((3, 5), np.float32)}
+    kaldiio.save_ark(str(chain / "scores"), scores)
+    line = "latgen-faster-mapped%s --acoustic-scale=1 --min-active=0 final.mdl graph ark:scores "
+    line += "ark,t:-"
+    one, two = (shell(line % n, cwd=chain, status=255) for n in ("", "-parallel --num-threads=2"))
+    assert two.stdout == one.stdout
+    assert re.findall(r"u\d+", two.stdout) == [f"u{n:02}" for n in range(15) if n != 5]
+    assert "Not producing output for utterance u05" in two.stderr
+    assert "utterance u15: 5 columns" in two.stderr
 
 
 def test_latgen_takes_a_graph_folder_and_follows_allow_partial(shell, chain):
