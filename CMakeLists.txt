@@ -11,7 +11,7 @@ find_package(nanobind CONFIG REQUIRED)
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS decoder/core/*.cpp)
 nanobind_add_module(_core NOMINSIZE NB_SUPPRESS_WARNINGS ${sources})
 target_include_directories(_core PRIVATE decoder/core)
-target_compile_options(_core PRIVATE -Wall -Wextra -Wno-psabi)
+target_compile_options(_core PRIVATE -Wall -Wextra -Wno-psabi -Wno-bitwise-instead-of-logical)
 
 option(LEANBEAM_SANITIZE "Build for `make sanitize`" OFF)
 if(LEANBEAM_SANITIZE)

@@ -5,6 +5,7 @@
 #include <map>
 #include <set>
 #include <span>
+#include <tuple>
 #include <vector>
 
 #include "base/common.hpp"
@@ -47,7 +48,10 @@ class WordAligner {
     std::vector<WordId> words;
     bool promised = false;  // They have been put out, and their labels are yet to come.
 
-    auto operator<=>(const Owed&) const = default;
+    // Not <=>, which vectors lack in the library of Xcode 15.
+    bool operator<(const Owed& other) const {
+      return std::tie(words, promised) < std::tie(other.words, other.promised);
+    }
 
     // False if a promise is broken.
     bool take(WordId label) {

@@ -30,7 +30,7 @@ class CtcTopology {
 
   void for_each_arc(StateId state, UnitSet shortlist, auto visit) const {
     if (shortlist == kAllUnits) {
-      std::ranges::find_if_not(graph_.emitting(state), visit);
+      (void)std::ranges::find_if_not(graph_.emitting(state), visit);
       return;
     }
     const StateArcs& arcs = graph_.state_arcs(state);

@@ -26,7 +26,7 @@ class HmmTopology {
 
   // Calls `visit` on the emitting arcs that may read one of these units, until it returns false.
   void for_each_arc(StateId state, UnitSet /*shortlist*/, auto visit) const {
-    std::ranges::find_if_not(graph_.emitting(state), visit);
+    (void)std::ranges::find_if_not(graph_.emitting(state), visit);
   }
 
   // May `enter(node, arc)` whatever the beam, and mark tokens that must not be pruned.
