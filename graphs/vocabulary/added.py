@@ -91,6 +91,8 @@ def pronounce(graph: Graph, words: WordSource) -> dict[str, list[Spelling]]:
 def _entry(speller: Speller, line: str, names: dict[str, str]) -> tuple[str, list[Spelling]]:
     if not isinstance(line, str) or not (fields := split_fields(line)):
         raise OptionError(f"expected a word, got {line!r}")
+    if len(fields) == 1:  # Text from a web page may have no-break spaces throughout.
+        fields = line.split() or fields
     word = composed(fields[0])
     if word in (*MARKERS, "<eps>"):
         raise FileError(f"{word} is a marker of the language model, and not a word")

@@ -10,6 +10,7 @@ from leanbeam import Decoder, Error, Graph, Pruning, add_words, build_graph
 from leanbeam.formats.io.text import read_transcripts
 from leanbeam.formats.kaldi.matrices import MATRIX
 from leanbeam.formats.kaldi.tables import read_table
+from leanbeam.graphs.vocabulary.added import pronounce
 from leanbeam.graphs.vocabulary.spellers import speller_of
 
 
@@ -118,6 +119,13 @@ def test_a_ctc_model_of_phones_guesses_from_its_lexicon(tmp_path):
     scores = tiny_ctc.spoken(["L", "AH", "T"], names)
     assert Decoder(add_words(graph, ["lat"])).decode(scores).text == "lat"
     assert Decoder(graph).decode(scores, hotwords=["lat"]).text == "lat"
+
+
+def test_a_line_may_have_no_break_spaces(small):
+    lines = ["Zoë Z OW IY", "sushi 0.5 S UW SH IY", "K8s = kates"]
+    found = pronounce(small, [line.replace(" ", "\u00a0") for line in lines])
+    assert list(found) == ["Zoë", "sushi", "K8s"]
+    assert found == pronounce(small, lines)
 
 
 @pytest.mark.parametrize(
