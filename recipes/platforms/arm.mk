@@ -1,7 +1,7 @@
 # Compile the core for 64-bit ARM, test it under qemu-user, and compare its words with this
 # machine's. Run `make arm` at the top, on Debian 12 with g++-aarch64-linux-gnu and qemu-user.
 ifndef LEANBEAM_DATA
-$(error set LEANBEAM_DATA to a folder that holds librispeech, kaldi/chain and kenlm)
+$(error set LEANBEAM_DATA to a folder that holds librispeech, kaldi/chain, zipformer and kenlm)
 endif
 SHELL := bash -o pipefail
 TOP := $(abspath ../..)
@@ -68,6 +68,9 @@ $(WORK)/en-us/graph.json:
 words: core $(WORK)/en-us/graph.json
 	$(call same_words,sphinx,decode --pruning $(TOP)/decoder/en-us.npz $(WORK)/en-us $(TOP)/tests/data/speech)
 	$(call same_words,nnet3,transcribe --model $(LEANBEAM_DATA)/kaldi/chain $(SOME))
+	head -n 20 $(SPEECH)/eval/text | cut -d ' ' -f 2- > $(WORK)/sentences
+	$(call same_words,grammar,transcribe --model $(LEANBEAM_DATA)/kaldi/chain --grammar $(WORK)/sentences $(SOME))
+	$(call same_words,transducer,transcribe --model $(LEANBEAM_DATA)/zipformer/transducer $(SOME))
 	$(ARM_LEANBEAM) build-graph --tokens $(SPEECH)/vocab.json --text $(SPEECH)/train/text \
 	    --lm $(LEANBEAM_DATA)/kenlm/trie-quantised.bin $(WORK)/ctc
 	$(call same_words,ctc,decode --part 1/10 $(WORK)/ctc $(SPEECH)/eval/wav2vec2.npz)
