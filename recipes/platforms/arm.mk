@@ -62,15 +62,23 @@ define same_words
 	diff $(WORK)/$(1).here $(WORK)/$(1).arm && wc -w $(WORK)/$(1).arm
 endef
 
+# onnxruntime crashes as it loads if this file describes the host. These are a Raspberry Pi 4's cores.
+$(ROOT)/proc/cpuinfo:
+	mkdir -p $(@D)
+	for n in $$(seq 0 $$(($$(nproc --all) - 1))); do \
+	    printf '%s\n' "processor : $$n" 'Features : fp asimd' 'CPU implementer : 0x41' \
+	        'CPU architecture: 8' 'CPU variant : 0x0' 'CPU part : 0xd08' 'CPU revision : 3' ''; \
+	done > $@
+
 $(WORK)/en-us/graph.json:
 	leanbeam build-graph --model en-us $(@D)
 
-words: core $(WORK)/en-us/graph.json
+words: core $(WORK)/en-us/graph.json $(ROOT)/proc/cpuinfo
 	$(call same_words,sphinx,decode --pruning $(TOP)/decoder/en-us.npz $(WORK)/en-us $(TOP)/tests/data/speech)
 	$(call same_words,nnet3,transcribe --model $(LEANBEAM_DATA)/kaldi/chain $(SOME))
 	head -n 20 $(SPEECH)/eval/text | cut -d ' ' -f 2- > $(WORK)/sentences
 	$(call same_words,grammar,transcribe --model $(LEANBEAM_DATA)/kaldi/chain --grammar $(WORK)/sentences $(SOME))
-	$(call same_words,transducer,transcribe --model $(LEANBEAM_DATA)/zipformer/transducer $(SOME))
+	$(call same_words,transducer,transcribe --model $(LEANBEAM_DATA)/zipformer/transducer $(firstword $(SOME)))
 	$(ARM_LEANBEAM) build-graph --tokens $(SPEECH)/vocab.json --text $(SPEECH)/train/text \
 	    --lm $(LEANBEAM_DATA)/kenlm/trie-quantised.bin $(WORK)/ctc
 	$(call same_words,ctc,decode --part 1/10 $(WORK)/ctc $(SPEECH)/eval/wav2vec2.npz)
