@@ -1,5 +1,7 @@
 """The entry point, as `leanbeam` or through a link with the name of one of Kaldi's tools."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -12,6 +14,7 @@ from leanbeam.scripts.signals import stop_on_signals
 
 def main() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Idle BLAS threads spin, and slow a start.
+    atexit.register(gc.freeze)  # A last collection takes a tenth of a small tool's time.
     stop_on_signals()
     if isinstance(sys.stdout, io.TextIOWrapper):  # Whatever the locale; keys pass as they came.
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
