@@ -19,7 +19,7 @@ add_words_option = click.option(
 def rule_and_file(text: str) -> tuple[str, Path]:
     name, _, path = text.partition("=")
     if not (name and path):
-        raise ValueError(f"'{text}' is not a rule and a file, as in contact=names.txt")
+        raise click.BadParameter(f"'{text}' is not a rule and a file, as in contact=names.txt")
     return name, Path(path)
 
 

@@ -23,7 +23,7 @@ from leanbeam.scripts.resuming import noting_progress
 def job_of_n(text: str) -> tuple[int, int]:
     job, _, count = text.partition("/")
     if not (job.isdecimal() and count.isdecimal() and 1 <= int(job) <= int(count)):
-        raise ValueError(f"'{text}' is not a job from 1 and the number of jobs, as in 2/8")
+        raise click.BadParameter(f"'{text}' is not a job from 1 and the number of jobs, as in 2/8")
     return int(job), int(count)
 
 
