@@ -9,7 +9,7 @@ WORK ?= $(TOP)/build/arm
 ROOT := $(WORK)/root
 SITE := $(ROOT)/usr/lib/python3/dist-packages
 CORE := $(SITE)/leanbeam/decoder/_core.so
-ARM_PYTHON := env PYTHONPATH=$(CURDIR) qemu-aarch64 -L $(ROOT) $(ROOT)/usr/bin/python3.11
+ARM_PYTHON := env PYTHONPATH=$(CURDIR) qemu-aarch64 -cpu cortex-a72 -L $(ROOT) $(ROOT)/usr/bin/python3.11
 ARM_LEANBEAM := $(ARM_PYTHON) -c 'from leanbeam.scripts.main import main; main()'
 
 SPEECH := $(LEANBEAM_DATA)/librispeech
