@@ -146,7 +146,7 @@ def nemo_transducer(folder, *, durations=0, in_one_file=True):
         vectors = Gather(embedding, targets)
         steps = Transpose<perm = [1, 0, 2]>(vectors)
         all, output_states_1, output_states_2 = LSTM<hidden_size = 6>(
-            steps, gates, loops, "", "", input_states_1, input_states_2)
+            steps, gates, loops, , , input_states_1, input_states_2)
         projected = MatMul(output_states_1, out)
         decoder_outputs = Transpose<perm = [1, 2, 0]>(projected)
         prednet_lengths = Identity(target_length)"""

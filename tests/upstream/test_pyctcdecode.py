@@ -67,9 +67,11 @@ def test_it_is_the_decoder_of_the_speech_pipeline(lm, tmp_path):
     logits = frames([*"_A|", {"V": 0, "H": -1}, *"AT__"])
     model.lm_head.register_forward_hook(lambda *_: torch.tensor(logits)[None])
     (tmp_path / "vocab.json").write_text(json.dumps({t: n for n, t in enumerate(CHARACTERS)}))
+    extractor = transformers.Wav2Vec2FeatureExtractor()
+    extractor._processor_class = "Wav2Vec2ProcessorWithLM"  # Or version 4 takes no decoder.
     pipeline = transformers.AutomaticSpeechRecognitionPipeline(
         model=model.eval(),
-        feature_extractor=transformers.Wav2Vec2FeatureExtractor(),
+        feature_extractor=extractor,
         tokenizer=transformers.Wav2Vec2CTCTokenizer(str(tmp_path / "vocab.json")),
         decoder=build_ctcdecoder(CHARACTERS, lm),
     )

@@ -48,6 +48,8 @@ def wav2vec2_bert(folder):
 
 
 def parakeet(folder):
+    if not hasattr(transformers, "ParakeetForCTC"):
+        pytest.skip("this transformers is older than Parakeet")
     encoder = SMALL | {"num_key_value_heads": 2, "subsampling_conv_channels": 4}
     config = transformers.ParakeetCTCConfig(encoder_config=encoder, vocab_size=8, pad_token_id=0)
     extractor = transformers.ParakeetFeatureExtractor()
@@ -125,6 +127,6 @@ def test_weights_that_are_cut_off_or_incomplete_are_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:-999])
     with pytest.raises(leanbeam.Error, match="cut off"):
         our_scores(graph)
-    safetensors.save_file(weights, path)
+    safetensors.save_file(weights, path, {"format": "pt"})
     with pytest.raises(leanbeam.Error, match=r"its weights lack .*k_proj"):
         our_scores(graph)
