@@ -5,7 +5,7 @@ endif
 SPEECH := $(LEANBEAM_DATA)/librispeech
 WORK ?= $(abspath ../../build/bench)
 # One utterance in this many of eval. The peers take three hours for all of it.
-EVERY ?= 4
+EVERY ?= 8
 BIGRAMS := 300000
 export PYTHONPATH := ..
 export OPENBLAS_NUM_THREADS := 1

@@ -32,6 +32,7 @@ NNET3 = (
     "exp/chain/final.mdl exp/chain/graph/HCLG.fst ark:- ark:lat ark,t:words"
 )
 BEST = 'lattice-best-path --acoustic-scale=0.1 "ark:gunzip -c {}/lat.1.gz |" ark,t:-'
+CHAIN = "nnet3/decode.sh --nj 1 --acwt 1.0 --post-decode-acwt 10.0 --skip-scoring true"
 WEIGHTS = "--min-lmwt 9 --max-lmwt 11"
 # The script with its arguments, and what shows its result. $OUT is a folder for each competitor.
 SCRIPTS = [
@@ -43,10 +44,10 @@ SCRIPTS = [
         "align_fmllr_lats.sh --nj 1 data/digits lang exp/digits exp/$OUT",
         BEST.format("exp/$OUT").replace("ark,t", "ark:/dev/null ark,t"),
     ),
+    (f"{CHAIN} exp/chain/graph data/few exp/chain/$OUT", BEST.format("exp/chain/$OUT")),
     (
-        "nnet3/decode.sh --nj 1 --acwt 1.0 --post-decode-acwt 10.0 --skip-scoring true "
-        "exp/chain/graph data/few exp/chain/$OUT",
-        BEST.format("exp/chain/$OUT"),
+        f"{CHAIN} --num-threads 2 exp/chain/graph data/few exp/chain/$OUT-threads",
+        BEST.format("exp/chain/$OUT-threads"),
     ),
     (
         f"score_kaldi.sh {WEIGHTS} data/few exp/chain/graph exp/chain/$OUT",
@@ -62,6 +63,8 @@ SCRIPTS = [
         BEST.format("exp/chain/$OUT-rescored"),
     ),
 ]
+
+LEAST_SECONDS, MOST_ROUNDS = 5, 5
 
 Rows = Iterator[tuple[str, ...]]
 
@@ -84,6 +87,16 @@ def run(line: str, links: str = "kaldi", result: str = "true") -> Run:
     return Run(figures["cpu_seconds"], figures["megabytes"], shown.splitlines())
 
 
+def in_turns(line: str, competitors: tuple[str, ...], result: str) -> list[Run]:
+    """A short job is run again, and each competitor's median run counts."""
+    rounds: list[list[Run]] = []
+    while len(rounds) < MOST_ROUNDS and (
+        len(rounds) % 2 == 0 or sum(first.seconds for first, *_ in rounds) < LEAST_SECONDS
+    ):
+        rounds.append([run(line, links, result) for links in competitors])
+    return [sorted(own)[len(own) // 2] for own in zip(*rounds, strict=True)]
+
+
 def agreeing(ours: Run, theirs: Run) -> str:
     common = (Counter(ours.lines) & Counter(theirs.lines)).total()
     return f"{common} of {len(theirs.lines)}" if theirs.lines else ""
@@ -92,10 +105,14 @@ def agreeing(ours: Run, theirs: Run) -> str:
 def programs() -> Rows:
     yield "Job", "Kaldi", "leanbeam", "Faster", "Same words"
     scoring = f"leanbeam compute-scores {VOSK} data/korean ark:/dev/null"
-    decoding = [run(NNET3, links, "cat words") for links in ("kaldi", "links")]
+    decoding, short = (
+        in_turns(line, ("kaldi", "links"), "cat words")
+        for line in (NNET3, NNET3.replace("english", "few"))
+    )
     for name, (theirs, ours) in (
         ("Features, i-vectors and network", (run(THREE_PROGRAMS), run(scoring))),
         ("`nnet3-latgen-faster`", decoding),
+        ("… on a third of that", short),
     ):
         costs = (f"{each.seconds:.1f} s, {each.megabytes:.0f} MB" for each in (theirs, ours))
         yield name, *costs, f"{theirs.seconds / ours.seconds:.1f}×", agreeing(ours, theirs)
@@ -104,9 +121,10 @@ def programs() -> Rows:
 def scripts() -> Rows:
     yield "Script in `steps/`", "Kaldi", "Links", "Same", "With `--all`", "Same"
     for line, result in SCRIPTS:
-        theirs, *ours = (run(f"steps/{line}", links, result) for links in ("kaldi", "links", "all"))
+        theirs, *ours = in_turns(f"steps/{line}", ("kaldi", "links", "all"), result)
         cells = [(f"{each.seconds:.1f} s", agreeing(each, theirs)) for each in ours]
-        yield f"`{line.split()[0]}`", f"{theirs.seconds:.1f} s", *cells[0], *cells[1]
+        name = "… with two threads" if "--num-threads" in line else f"`{line.split()[0]}`"
+        yield name, f"{theirs.seconds:.1f} s", *cells[0], *cells[1]
 
 
 def main(work: Path, page: Path, names: list[str]) -> None:
