@@ -27,11 +27,11 @@ def transducer(data: Path, method: str = "modified_beam_search", **options: Any)
     )
 
 
-def with_hotwords(data: Path, work: Path) -> Any:
+def with_hotwords(data: Path, work: Path, score: float) -> Any:
     model = sentencepiece.SentencePieceProcessor(str(data / "zipformer/transducer/bpe.model"))
     lines = (f"{model.id_to_piece(n)}\t{model.get_score(n)}\n" for n in range(len(model)))
     (path := work / "bpe.vocab").write_text("".join(lines))
-    return transducer(data, modeling_unit="bpe", bpe_vocab=str(path))
+    return transducer(data, modeling_unit="bpe", bpe_vocab=str(path), hotwords_score=score)
 
 
 def words_so_far(

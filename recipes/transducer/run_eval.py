@@ -4,6 +4,7 @@ Usage: run_eval.py PART DATA WORK
 """
 
 import json
+import random
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -14,7 +15,6 @@ from typing import Any
 import numpy as np
 import peer
 import soundfile
-from ctc.hotwords import hotword_lists
 from intervals import difference
 from rapidfuzz.distance import Levenshtein
 
@@ -29,6 +29,7 @@ GRAPH = Graph.load(WORK / "graph")
 SAID = read_transcripts(DATA / "librispeech/eval/text")
 KEYS = sorted(SAID)[::2]
 LIVE_BLOCK = 0.08
+COMMON_WORDS, OTHER_HOTWORDS, THEIR_SCORES = 20_000, 100, (1.5, 2.5, 3.5)
 Figures = dict[str, Any]
 
 
@@ -100,10 +101,19 @@ def greedy() -> Figures:
     }
 
 
+def hotword_lists() -> dict[str, list[str]]:
+    common = {GRAPH.words[word] for word in np.argsort(GRAPH.unigram_costs)[: COMMON_WORDS + 1]}
+    rare, rng = {word for words in SAID.values() for word in words} - common, random.Random(0)
+    return {
+        key: sorted(rare & {*words}) + rng.sample(sorted(rare - {*words}), OTHER_HOTWORDS)
+        for key, words in SAID.items()
+    }
+
+
 def hotwords() -> Figures:
     """The rare words, how many of them are missed, and the other errors."""
     said, frames = SAID, np.load(WORK / "frames.npz")
-    lists = hotword_lists(GRAPH, said)
+    lists = hotword_lists()
 
     def count(system: Callable[[str], list[str]]) -> list[int]:
         rare = missed = wrong = 0
@@ -118,9 +128,12 @@ def hotwords() -> Figures:
         decoder = Decoder(graph)
         return count(lambda key: decoder.decode(frames[key], hotwords=lists[key]).text.split())
 
-    theirs = peer.with_hotwords(DATA, WORK)
+    def theirs(score: float) -> list[int]:
+        recognizer = peer.with_hotwords(DATA, WORK, score)
+        return count(lambda key: peer.words(recognizer, audio(key), "/".join(lists[key])))
+
     return {
-        "sherpa-onnx": count(lambda key: peer.words(theirs, audio(key), "/".join(lists[key]))),
+        "sherpa-onnx": min(map(theirs, THEIR_SCORES), key=sum),
         "leanbeam, no LM": ours(build_graph(model=GRAPH.settings.model)),
         "leanbeam, 4-gram": ours(GRAPH),
         "leanbeam, 4-gram and no hotwords": count(on_frames(Decoder(GRAPH), frames)),
