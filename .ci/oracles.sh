@@ -14,8 +14,17 @@ python3 -m zipfile --extract "$wheel" "$into"
 if ! command -v chromium && [ "$(id -u)" = 0 ]; then
   apt-get update && apt-get install --yes --no-install-recommends chromium
 fi
-CFLAGS="-g0 -O1" CXXFLAGS="-g0 -O1" python3 -m pip wheel --wheel-dir "$into/wheels" kenlm
+python3 -m pip download --quiet --no-deps --no-binary kenlm --dest "$into" kenlm==0.3.0
+tar --extract --file "$into/kenlm-0.3.0.tar.gz" --directory "$into"
+kenlm=$into/kenlm-0.3.0
+CFLAGS="-g0 -O1" CXXFLAGS="-g0 -O1" python3 -m pip wheel --wheel-dir "$into/wheels" "$kenlm"
 
 # pyctcdecode needs a numpy that is older than ours.
 python3 -m venv "$into/pyctcdecode"
 "$into/pyctcdecode/bin/pip" install --quiet pyctcdecode "$into"/wheels/kenlm-*.whl
+
+# KenLM's wheel has the library behind build_binary, but not the program.
+library=$(echo "$into"/pyctcdecode/lib/*/site-packages/libkenlm.so)
+mkdir -p "$into/bin"
+c++ -w -I"$kenlm" -DKENLM_MAX_ORDER=6 "$kenlm/lm/build_binary_main.cc" "$library" \
+  -Wl,-rpath,"${library%/*}" -o "$into/bin/build_binary"
