@@ -29,8 +29,7 @@ $(WORK)/pyctcdecode:
 
 $(WORK)/wav2vec2/graph/graph.json: | $(WORK)/lm.arpa
 	for set in tune eval; do cp $(SPEECH)/$$set/wav2vec2.npz $(WORK)/wav2vec2/$$set.npz || exit; done
-	python ../measure.py $(WORK)/build.json \
-	    leanbeam build-graph --tokens $(SPEECH)/vocab.json --lm $(LM) $(@D)
+	leanbeam build-graph --tokens $(SPEECH)/vocab.json --lm $(LM) $(@D)
 
 $(WORK)/zipformer/graph/graph.json: | $(WORK)/lm.arpa
 	cp $(ZIPFORMER)/transducer/bpe.model $(WORK)/zipformer
