@@ -28,6 +28,12 @@ _SYLLABLE_OR_PART = re.compile(f"[{_HANGUL}]|[^{_HANGUL}-]+")
 _SPACES = re.compile(r"[^\S\u00a0\u202f]+|\u200b")  # A no-break space may be part of a word.
 _OTHER_WIDTH = re.compile("[\uff00-\uffef]+")
 _MARKER = re.compile(r"<[^<>\s]+>|\[[^\[\]\s]+\]")
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+def is_text(text: str) -> bool:
+    """A string from JSON or from an argument may have lone surrogates, which no file can hold."""
+    return text.isascii() or not _SURROGATE.search(text)
 
 
 def composed(text: str) -> str:

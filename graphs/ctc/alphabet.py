@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from leanbeam.formats.arrays import IntArray
-from leanbeam.formats.writing import composed, is_punctuation, lower, upper, word_key
+from leanbeam.formats.writing import composed, is_punctuation, is_text, lower, upper, word_key
 from leanbeam.graphs.hmms import Hmms, Position
 
 PAUSE, OPEN, CLOSE, BEGIN, SILENT = "\x01\x02\x03\x04\x05"
@@ -83,6 +83,8 @@ class Alphabet:
         return next(filter(None, map(self.spell_as_written, cases)), None)
 
     def spell_as_written(self, word: str) -> str | None:
+        if not is_text(word):
+            return None
         known = self.known_letters
         if known.issuperset(word):
             return word

@@ -18,7 +18,7 @@ from leanbeam.formats.lexicon import parse_entry, phone_spellings
 from leanbeam.formats.lm.ngrams import MARKERS
 from leanbeam.formats.openfst import Automaton
 from leanbeam.formats.phrases import read_phrases
-from leanbeam.formats.writing import composed
+from leanbeam.formats.writing import composed, is_text
 from leanbeam.graphs.graph import Graph
 from leanbeam.graphs.lm.model import LanguageModel
 from leanbeam.graphs.vocabulary.matching import some
@@ -91,6 +91,8 @@ def pronounce(graph: Graph, words: WordSource) -> dict[str, list[Spelling]]:
 def _entry(speller: Speller, line: str, names: dict[str, str]) -> tuple[str, list[Spelling]]:
     if not isinstance(line, str) or not (fields := split_fields(line)):
         raise OptionError(f"expected a word, got {line!r}")
+    if not is_text(line):
+        raise OptionError(f"{line!r} is not text: it has a lone surrogate")
     if len(fields) == 1:  # Text from a web page may have no-break spaces throughout.
         fields = line.split() or fields
     word = composed(fields[0])
