@@ -57,10 +57,11 @@ def check_graph(graph: GraphParts) -> None:
 
 def _check_settings(graph: GraphParts) -> None:
     settings = graph.settings
+    scale, *logistic = settings.confidence or [1, 1, 0]
     for name, holds in {
         "frame_shift": 0 < settings.frame_shift < 1000,
         "num_units": 0 < settings.num_units < _MOST_LABELS,
-        "confidence": len(settings.confidence) in (0, 3) and np.isfinite(settings.confidence).all(),
+        "confidence": 0 < scale < 1000 and len(logistic) == 2 and np.isfinite(logistic).all(),
         "rescoring": all(len(weights) == 3 for weights in settings.rescoring.values()),
     }.items():
         if not holds:
