@@ -180,9 +180,8 @@ def _rows(lattice: LatticeArrays, compact: bool) -> LatticeArrays:
     zeros = np.zeros(len(states), np.int32)
     added = states, zeros + _FINAL, zeros, costs, np.where(costs < np.inf, 0, np.inf), zeros
     own = lattice.source, lattice.target, lattice.word, lattice.graph_cost, lattice.acoustic_cost
-    columns: list[Any] = list(
-        map(np.concatenate, zip(added, (*own, lattice.duration), strict=True))
-    )
+    pairs: list[Any] = list(zip(added, (*own, lattice.duration), strict=True))
+    columns: list[Any] = [np.concatenate(pair) for pair in pairs]
     order = np.argsort(2 * columns[0] + (columns[1] != _FINAL), kind="stable")
     frames = _runs((np.cumsum(columns[5]) - columns[5])[order], columns[5][order])
     columns = [
