@@ -10,6 +10,7 @@ import numpy as np
 
 from leanbeam.formats.arrays import FloatArray, IntArray
 from leanbeam.formats.errors import MismatchError
+from leanbeam.formats.io.text import as_utf8
 from leanbeam.formats.lexicon import Pronunciation
 from leanbeam.formats.lm.ngrams import (
     IMPOSSIBLE,
@@ -39,7 +40,7 @@ class Vocabulary:
 
 
 def some(words: Sequence[str]) -> str:
-    return ", ".join(words[:3]) + (", …" if len(words) > 3 else "")
+    return as_utf8(", ".join(words[:3])) + (", …" if len(words) > 3 else "")
 
 
 def _said_as(
